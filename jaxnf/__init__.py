@@ -1,0 +1,1 @@
+"""Differentiable nonlinear modal analysis of power systems."""

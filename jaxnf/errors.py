@@ -1,0 +1,23 @@
+"""The errors that jaxnf raises on purpose. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class JaxnfError(Exception):
+    """Base of every error that jaxnf raises on purpose."""
+
+
+class InputError(JaxnfError, ValueError):
+    """A file, name or argument is wrong. The command line exits with status 2."""
+
+
+class NumericalError(JaxnfError, RuntimeError):
+    """The input is well formed, but has no solution that could be found. The exit status is 3."""
+
+
+def nearest_names(name: str, valid: Iterable[str], count: int = 3) -> str:
+    """The valid names most like a wrong one, as text for a message."""
+    by_lower_case = {candidate.lower(): candidate for candidate in valid}
+    matches = get_close_matches(name.lower(), by_lower_case, n=count, cutoff=0.0)
+    return ", ".join(by_lower_case[match] for match in matches)
