@@ -1,0 +1,27 @@
+"""How devices, circuits and lists of them are named, whatever file they came from."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+
+def device_names(prefix: str, devices: Sequence[tuple[int, str]]) -> list[str]:
+    """From (bus, id) pairs: `G7` for a device alone on bus 7, else `G7_<id>`."""
+    on_bus = Counter(bus for bus, _ in devices)
+    return [f"{prefix}{bus}" if on_bus[bus] == 1 else f"{prefix}{bus}_{label}" for bus, label in devices]
+
+
+def running_numbers(keys: Iterable[object]) -> list[str]:
+    """Ids for formats that have none: "1" for the first of each key, "2" for the second..."""
+    seen: Counter[object] = Counter()
+    numbers = []
+    for key in keys:
+        seen[key] += 1
+        numbers.append(str(seen[key]))
+    return numbers
+
+
+def some(items: Iterable[object], count: int = 5) -> str:
+    """The first few of a list, for a message that stays short."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - count} more" if len(texts) > count else ""
+    return ", ".join(texts[:count]) + more
