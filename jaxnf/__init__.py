@@ -1,1 +1,30 @@
-"""Differentiable nonlinear modal analysis of power systems."""
+"""Differentiable nonlinear modal analysis of power systems.
+
+Names are imported when first used, so that `jaxnf --help` does not wait for JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "jaxnf.errors": ("InputError", "JaxnfError", "NumericalError"),
+    "jaxnf.grid.case": ("Case",),
+    "jaxnf.grid.system": ("System",),
+    "jaxnf.io": ("load_case",),
+    "jaxnf.modal": ("modal_series", "normal_form"),
+    "jaxnf.simulation": ("Disturbance", "simulate"),
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'jaxnf' has no attribute {name!r}")
+        return getattr(import_module(_MODULE_OF[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -21,3 +21,9 @@ def nearest_names(name: str, valid: Iterable[str], count: int = 3) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in valid}
     matches = get_close_matches(name.lower(), by_lower_case, n=count, cutoff=0.0)
     return ", ".join(by_lower_case[match] for match in matches)
+
+
+def some_of(items: Iterable[object], most: int = 8) -> str:
+    """A list for a message, cut short when it is long."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

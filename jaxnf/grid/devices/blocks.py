@@ -99,14 +99,18 @@ class Blocks:
         self.rates[name] = divide(u - _clip(state, low, high), time)
         return self._stop(name, value, low, high)
 
-    def lead_lag(self, name: str, u: Array, lead: ArrayLike, lag: ArrayLike, present: ArrayLike = True) -> Array:
+    def lead_lag(
+        self, name: str, u: Array, lead: ArrayLike, lag: ArrayLike, present: ArrayLike = True
+    ) -> Array:
         """`(1 + s lead)/(1 + s lag)`. A zero lag bypasses the block."""
         improper = jnp.equal(lag, 0) & jnp.not_equal(lead, 0) & present
         self.remark(f"block {name!r} has a lead but no lag, and is bypassed", improper)
         state = self.lag(name, u, lag, present=present)
         return state + divide(lead, lag) * (u - state)
 
-    def washout(self, name: str, u: Array, gain: ArrayLike, time: ArrayLike, present: ArrayLike = True) -> Array:
+    def washout(
+        self, name: str, u: Array, gain: ArrayLike, time: ArrayLike, present: ArrayLike = True
+    ) -> Array:
         """`gain s/(1 + s time)`. A zero time gives zero."""
         improper = jnp.equal(time, 0) & jnp.not_equal(gain, 0) & present
         self.remark(f"block {name!r} has a gain but no time constant, and gives zero", improper)

@@ -178,7 +178,9 @@ class GENROU(Rotor):
     def initialize(self, s: Named) -> Values:
         internal = s.voltage + s.current / self.admittance()
         saturation = self.saturation(jnp.abs(internal))
-        delta = jnp.angle(internal * (1 + saturation * self._q_share()) + 1j * (self.xq - self.xd2) * s.current)
+        delta = jnp.angle(
+            internal * (1 + saturation * self._q_share()) + 1j * (self.xq - self.xd2) * s.current
+        )
         e2, i = to_rotor(internal, delta), to_rotor(s.current, delta)
         return self.at_rest(s, delta) | {
             "eq1": e2.imag + (self.xd1 - self.xd2) * i.real,

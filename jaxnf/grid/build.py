@@ -1,0 +1,113 @@
+"""From a case to a system at rest, with a word on every device that does not start cleanly."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import get_args
+
+import jax
+import numpy as np
+
+from jaxnf.errors import InputError, some_of
+from jaxnf.grid.case import Case, Limiter
+from jaxnf.grid.dynamics import Dynamics, State
+from jaxnf.grid.equilibrium import FLAT, without_free_speeds
+from jaxnf.grid.frame import Field
+from jaxnf.grid.model import GridModel
+from jaxnf.grid.parameters import matching
+from jaxnf.grid.point import Findings, assemble, initialize, normal_switching
+from jaxnf.grid.system import KINK, System
+from jaxnf.grid.tables import Tables, network_tables
+from jaxnf.grid.wiring import Wiring, device_name, wire
+from jaxnf.precision import require_float64
+
+# The Jacobian and its Schur form are dense: at this size they take 3 GB each.
+MOST_STATES = 20_000
+
+
+def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
+    require_float64()
+    if limiter not in get_args(Limiter):
+        raise InputError(f"The limiter {limiter!r} is unknown. Choose from {', '.join(get_args(Limiter))}.")
+    flow = case.power_flow()
+    case = flow.case
+    patterns = [vary] if isinstance(vary, str) else vary
+    varied = tuple(
+        dict.fromkeys(name for pattern in patterns for name in matching(pattern, case.parameters()))
+    )
+    wiring, tables, warnings = wire(case, limiter, set(varied))
+    point, findings = initialize(wiring, tables | network_tables(case), flow.voltage, flow.generation)
+    findings = jax.device_get(findings)
+    for text, devices in _flagged(case, wiring, findings.refusals):
+        raise InputError(f"{some_of(devices)}: {text}. Correct that parameter.")
+    warnings += [f"{some_of(devices)}: {text}." for text, devices in _flagged(case, wiring, findings.remarks)]
+    warnings += _beyond_limits(case, wiring, jax.device_get(point.starts))
+
+    model = GridModel(flow, Dynamics(wiring, _states(case, wiring, findings)), point, varied)
+    switching = normal_switching(wiring)
+    origin = np.asarray(model.dynamics.pack(point.states))
+    if not np.isfinite(origin).all():
+        failed = some_of(
+            name for name, value in zip(model.state_names, origin, strict=True) if not np.isfinite(value)
+        )
+        raise InputError(f"These states have no initial value: {failed}. Check their devices' parameters.")
+    params = replace(assemble(wiring, point, switching), origin=origin)
+    frame, params = without_free_speeds(model, model.frame(switching), params)
+    if not len(frame.kept):
+        raise InputError(
+            f"Nothing in {case.name} can swing: it needs two machines, or one and an infinite bus."
+        )
+    equilibrium = jax.device_put(frame.relative(origin, params))
+    system = System(
+        Field(model.dynamics, frame),
+        params,
+        equilibrium,
+        model,
+        point,
+        switching,
+        {},
+        (*case.warnings, *warnings),
+    )
+    rates = np.nan_to_num(np.abs(system.at_rest.rates), nan=np.inf)
+    if rates.max() < FLAT:
+        return system
+    if moving := [name for name, rate in zip(model.state_names, rates, strict=True) if rate > 1e-6]:
+        warning = (
+            f"Not at rest in the power flow, so the run starts from where they settle: {some_of(moving)}."
+        )
+        system = replace(system, warnings=(*system.warnings, warning))
+    return system.settled(f"at the start ({some_of(moving)} do not initialise)" if moving else "at the start")
+
+
+def _states(case: Case, wiring: Wiring, findings: Findings) -> tuple[State, ...]:
+    """By generator; its machine first, then its controllers against the flow of signals."""
+    groups = {group.key: group for group in wiring.groups}
+    states = [
+        State(key, name, int(member), groups[key].rows[member], is_angle)
+        for key, name, is_angle in findings.order
+        for member in np.flatnonzero(np.broadcast_to(findings.present[key][name], len(groups[key].rows)))
+    ]
+    if not 0 < len(states) <= MOST_STATES:
+        raise InputError(
+            f"{case.name} has {len(states):,} states, and jaxnf takes from 1 to {MOST_STATES:,}. "
+            + ("Replace distant areas by equivalents." if states else "Give a machine some inertia.")
+        )
+    rank = {key: -place for place, key in enumerate(groups)}
+    return tuple(sorted(states, key=lambda state: (state.generator, rank[state.group])))
+
+
+def _flagged(case: Case, wiring: Wiring, masks: Tables) -> Iterator[tuple[str, list[str]]]:
+    for group in wiring.groups:
+        for text, mask in masks.get(group.key, {}).items():
+            if rows := np.array(group.rows)[np.broadcast_to(mask, len(group.rows))].tolist():
+                yield f"{group.model.__name__} {text}", [device_name(case, group, row) for row in rows]
+
+
+def _beyond_limits(case: Case, wiring: Wiring, starts: Tables) -> list[str]:
+    beyond = {
+        key: {name: np.abs(start[1]) > KINK for name, start in limits.items()}
+        for key, limits in starts.items()
+    }
+    return [
+        f"{some_of(devices)}: the power flow needs {text} beyond its limit, which is moved to that value."
+        for text, devices in _flagged(case, wiring, beyond)
+    ]

@@ -1,0 +1,93 @@
+"""One pass through every device of a grid: forwards for the rates, backwards for a start at rest."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxnf.errors import InputError
+from jaxnf.grid.case import ROLES
+from jaxnf.grid.devices import Blocks
+from jaxnf.grid.signals import SignalBoard, Signals
+from jaxnf.grid.tables import Tables
+from jaxnf.grid.wiring import Group, Wiring
+
+
+class Diagram:
+    """All groups with their parameters, at one set of terminal voltages."""
+
+    def __init__(self, wiring: Wiring, devices: Tables, voltages: dict[str, Array]) -> None:
+        self.board = SignalBoard()
+        self._wiring, self._voltages = wiring, voltages
+        self._groups = wiring.of_role(*ROLES)
+        self._devices: dict[str, Any] = {group.key: group.model(devices[group.key]) for group in self._groups}
+
+    def initialize(self, currents: dict[str, Array]) -> tuple[dict[str, Blocks], Tables]:
+        """Each group's steady pass and its inputs, for machines that carry `currents`."""
+        given: Tables = {}
+        inputs: Tables = {}
+        for group in reversed(self._groups):
+            if group.key in currents:
+                self._put_terminal(group, currents[group.key])
+            given[group.key] = dict(self._devices[group.key].initialize(self._signals(group)))
+            zero = jnp.zeros(len(group.rows))
+            inputs[group.key] = {name: given[group.key].pop(name, 0.0) + zero for name in group.model.inputs}
+            self.board.put(group.rows, inputs[group.key])
+            if group.key in currents:
+                self._measure(group, given[group.key])
+        return self._forward(given, None), inputs
+
+    def evaluate(self, states: Tables, inputs: Tables, starts: Tables) -> dict[str, Blocks]:
+        for group in self._groups:
+            self.board.put(group.rows, inputs[group.key])
+        for group in self._wiring.of_role("machine"):
+            x = SimpleNamespace(**states[group.key])
+            self._put_terminal(group, self._devices[group.key].current(x, self._voltages[group.key]))
+            self._measure(group, states[group.key])
+        return self._forward(states, starts)
+
+    def _forward(self, states: Tables, starts: Tables | None) -> dict[str, Blocks]:
+        passes = {}
+        for group in self._groups:
+            own_starts = None if starts is None else starts[group.key]
+            blocks = Blocks(states[group.key], own_starts, self._wiring.limiter, len(group.rows))
+            outputs = self._devices[group.key].equations(blocks, self._signals(group))
+            if starts is None:
+                _check_model(group, blocks, outputs)
+            self.board.put(group.rows, outputs)
+            passes[group.key] = blocks
+        return passes
+
+    def _put_terminal(self, group: Group, current: Array) -> None:
+        voltage = self._voltages[group.key]
+        power = voltage * jnp.conj(current)
+        v = jnp.sqrt(voltage.real**2 + voltage.imag**2)
+        self.board.put(
+            group.rows, {"voltage": voltage, "v": v, "current": current, "p": power.real, "q": power.imag}
+        )
+
+    def _measure(self, group: Group, states: dict[str, Array]) -> None:
+        self.board.put(
+            group.rows, self._devices[group.key].measure(SimpleNamespace(**states), self._signals(group))
+        )
+
+    def _signals(self, group: Group) -> Signals:
+        own: dict[str, Any] = {name: self._voltages[f"{group.key}/{name}"] for name, _ in group.remote}
+        own["omega_base"] = self._wiring.omega_base
+        own["base"] = jnp.array([self._wiring.bases[row] for row in group.rows])
+        return Signals(self.board, group, own)
+
+
+def _check_model(group: Group, blocks: Blocks, outputs: Any) -> None:
+    """The mistakes in a user's model that would otherwise pass in silence."""
+    name = group.model.__name__
+    if not isinstance(outputs, dict) or not set(group.model.outputs) <= set(outputs):
+        raise InputError(
+            f"{name}.equations must return a dict with its outputs: {list(group.model.outputs)}."
+        )
+    if stray := set(blocks.states) - set(blocks.rates):
+        raise InputError(
+            f"{name}.initialize gives {sorted(stray)}, which are neither its inputs nor the states of its blocks. "
+            "Check the spelling."
+        )

@@ -1,0 +1,96 @@
+"""A grid's equations on its absolute state: one vector with every state that some device has."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.grid.devices import Blocks
+from jaxnf.grid.diagram import Diagram
+from jaxnf.grid.network import solve_network, stack, unstack
+from jaxnf.grid.point import Params
+from jaxnf.grid.signals import take
+from jaxnf.grid.tables import Tables, index
+from jaxnf.grid.wiring import Wiring
+
+OBSERVED_SIGNALS = ("p", "q", "efd", "ifd", "pm")
+
+
+class State(NamedTuple):
+    group: str
+    name: str
+    member: int  # position in the group
+    generator: int
+    is_angle: bool
+
+
+class Observation(NamedTuple):
+    states: Array  # with limits applied
+    rates: Array
+    voltage: Array  # complex, at every bus
+    signals: dict[str, Array]  # OBSERVED_SIGNALS per generator, on its own base; zero where it has none
+    margins: Tables  # group -> corner; a change of sign is a change of branch
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    wiring: Wiring
+    states: tuple[State, ...]
+
+    @partial(jax.jit, static_argnums=0)
+    def pack(self, tables: Tables) -> Array:
+        """The absolute vector from one array per group and state."""
+        offsets, pieces, size = {}, [], 0
+        for key in dict.fromkeys((state.group, state.name) for state in self.states):
+            pieces.append(tables[key[0]][key[1]])
+            offsets[key], size = size, size + len(pieces[-1])
+        order = index([offsets[state.group, state.name] + state.member for state in self.states])
+        return take(jnp.concatenate(pieces), order)
+
+    def unpack(self, x: Array, rest: Tables) -> Tables:
+        places: dict[tuple[str, str], dict[int, int]] = {}
+        for place, state in enumerate(self.states):
+            places.setdefault((state.group, state.name), {})[state.member] = place
+        tables = {group: dict(states) for group, states in rest.items()}
+        for (group, name), found in places.items():
+            members = range(len(rest[group][name]))
+            values = take(x, index([found.get(member, 0) for member in members]))
+            present = np.array([member in found for member in members])
+            tables[group][name] = values if present.all() else jnp.where(present, values, rest[group][name])
+        return tables
+
+    @partial(jax.jit, static_argnums=0)
+    def rates(self, x: Array, params: Params) -> Array:
+        return self._rates(self._evaluate(x, params)[0], params)
+
+    @partial(jax.jit, static_argnums=0)
+    def observe(self, x: Array, params: Params) -> Observation:
+        passes, diagram, injected = self._evaluate(x, params)
+        signals = {}
+        for name in OBSERVED_SIGNALS:
+            signals[name] = jnp.zeros_like(params.online)
+            if rows := diagram.board.rows(name):
+                signals[name] = params.online * signals[name].at[index(rows)].set(
+                    diagram.board.get(name, rows)
+                )
+        return Observation(
+            self.pack({key: blocks.states for key, blocks in passes.items()}),
+            self._rates(passes, params),
+            unstack(params.network.buses @ stack(injected)),
+            signals,
+            {key: blocks.margins for key, blocks in passes.items()},
+        )
+
+    def _rates(self, passes: dict[str, Blocks], params: Params) -> Array:
+        online = take(params.online, index([state.generator for state in self.states]))
+        return online * self.pack({key: blocks.rates for key, blocks in passes.items()})
+
+    def _evaluate(self, x: Array, params: Params) -> tuple[dict[str, Blocks], Diagram, Array]:
+        states = self.unpack(x, params.rest)
+        voltages, injected = solve_network(self.wiring, params.network, params.devices, states)
+        diagram = Diagram(self.wiring, params.devices, voltages)
+        return diagram.evaluate(states, params.inputs, params.starts), diagram, injected

@@ -1,0 +1,64 @@
+"""The equilibrium of a grid's relative motion, and the frame in which it is isolated."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.grid.frame import Field, Frame
+from jaxnf.grid.model import GridModel
+from jaxnf.grid.point import Params
+from jaxnf.grid.roots import find_root, shifted_inverse
+from jaxnf.grid.tables import index
+
+# The largest rate that counts as rest.
+FLAT = 1e-8
+
+
+@partial(jax.jit, static_argnums=0)
+def settle(field: Field, params: Params, guess: Array) -> tuple[Array, Array]:
+    """The equilibrium near `guess`, and the rates that remain there. Differentiable."""
+    x = find_root(lambda x: field(x, params), guess)
+    return x, field(x, params)
+
+
+@partial(jax.jit, static_argnums=0)
+def drift_directions(field: Field, params: Params) -> tuple[Array, Array]:
+    """How the states follow a steady rise of each reference speed, and the eigenvalue of that motion."""
+    frame = replace(field.frame, speeds=())
+    kept = frame.kept
+    jacobian = jax.jacfwd(Field(field.dynamics, frame))(frame.relative(params.origin, params), params)
+    speeds = np.searchsorted(kept, field.frame.speeds)
+    others = np.setdiff1d(np.arange(len(kept)), speeds)
+    inner, forcing = jacobian[np.ix_(others, others)], jacobian[np.ix_(others, speeds)]
+    inverse = shifted_inverse(inner)
+    following = -inverse @ forcing
+    following -= inverse @ (inner @ following + forcing)  # undoes the shift
+    directions = jnp.zeros((len(frame.references), len(speeds)))
+    directions = directions.at[kept[others]].set(following).at[kept[speeds]].set(jnp.eye(len(speeds)))
+    return directions.T, jnp.diag(jacobian[speeds] @ directions[kept])
+
+
+def without_free_speeds(model: GridModel, frame: Frame, params: Params) -> tuple[Frame, Params]:
+    """Leave out each reference speed that nothing restores. `params.origin` must be at rest."""
+    states = model.dynamics.states
+    speed_of = {states[place].generator: int(place) for place in model.rotor_states("omega")}
+    restoring = {row for group in model.wiring.of_role("governor") for row in group.rows}
+    for group in model.wiring.of_role("machine"):
+        damping = np.asarray(params.devices[group.key].get("d", np.zeros(len(group.rows))))
+        restoring |= {row for row, d in zip(group.rows, damping, strict=True) if d}
+    restoring |= {row for row, g in enumerate(model.case.generators) if f"{g.name}.machine.d" in model.varied}
+    restored = {frame.references[place] for place, state in enumerate(states) if state.generator in restoring}
+    candidates = [states[angle].generator for angle in sorted(set(frame.references) - restored - {-1})]
+    speeds = tuple(speed_of[row] for row in candidates if row in speed_of)
+    if speeds:
+        directions, eigenvalues = drift_directions(
+            Field(model.dynamics, replace(frame, speeds=speeds)), params
+        )
+        if (free := np.flatnonzero(np.abs(eigenvalues) < 1e-8)).size:
+            free_speeds = tuple(index(speeds)[free].tolist())
+            return replace(frame, speeds=free_speeds), replace(params, drift=np.asarray(directions)[free])
+    return frame, replace(params, drift=None)

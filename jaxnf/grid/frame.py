@@ -1,0 +1,71 @@
+"""The relative state in which a grid has an isolated equilibrium, and the vector field on it.
+
+Turning every angle together changes nothing, so angles are measured from a reference machine. With no governor
+and no damping the same holds for the common speed. Left in, each would be a zero eigenvalue that resonates with
+every mode. States held on a limit, and those of tripped generators, are constants and are left out too.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.grid.dynamics import Dynamics
+from jaxnf.grid.point import Params
+from jaxnf.grid.signals import take
+from jaxnf.grid.tables import index
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Positions are in the absolute state. `Params.origin` holds the values of the states left out."""
+
+    references: tuple[int, ...]  # per state: the angle that it is measured from, or -1
+    speeds: tuple[int, ...] = ()  # reference speeds left out; each has a row of `Params.drift`
+    constants: tuple[int, ...] = ()
+
+    @property
+    def kept(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(len(self.references)), self.references + self.speeds + self.constants)
+
+    def reference_angles(self, absolute: Any) -> Any:
+        """For each state its reference's angle, or zero."""
+        references = index(self.references)
+        return absolute[..., np.maximum(references, 0)] * (references >= 0)
+
+    def relative(self, absolute: Any, params: Params) -> Any:
+        """The relative part of absolute states, or of their rates. Leading axes are kept."""
+        absolute = absolute - self.reference_angles(absolute)
+        if self.speeds:
+            absolute = absolute - absolute[..., index(self.speeds)] @ params.drift
+        return absolute[..., self.kept]
+
+    def absolute(self, x: Array, params: Params) -> Array:
+        """The absolute state with relative part `x`, and its references where they started."""
+        origin: Any = params.origin
+        kept = np.isin(np.arange(len(self.references)), self.kept)
+        spread = take(x, np.maximum(np.cumsum(kept) - 1, 0))
+        return jnp.where(kept, spread + self.reference_angles(origin), origin)
+
+    def aligned(self, absolute: Array, params: Params) -> Array:
+        """Turned back to where the references started, which is where the implicit network's guess holds."""
+        return absolute - self.reference_angles(absolute - params.origin)
+
+
+@dataclass(frozen=True)
+class Field:
+    """`field(x, params)`: the rate of the relative state."""
+
+    dynamics: Dynamics
+    frame: Frame
+
+    @partial(jax.jit, static_argnums=0)
+    def __call__(self, x: Array, params: Params) -> Array:
+        return self.frame.relative(self.dynamics.rates(self.frame.absolute(x, params), params), params)
+
+    def __repr__(self) -> str:
+        return f"Field({len(self.frame.kept)} states)"

@@ -1,0 +1,199 @@
+"""A case compiled for JAX: its static structure, and the names of everything in it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.errors import InputError, nearest_names
+from jaxnf.grid.case import Case
+from jaxnf.grid.dynamics import Dynamics, State
+from jaxnf.grid.frame import Frame
+from jaxnf.grid.parameters import element_name, matching
+from jaxnf.grid.point import OperatingPoint, Switching, initialize
+from jaxnf.grid.powerflow import PowerFlow
+from jaxnf.grid.roots import find_root
+from jaxnf.grid.tables import COLUMNS, Tables, admittance_entries, index, load_power
+from jaxnf.grid.topology import islands
+from jaxnf.grid.wiring import CURRENT_LOADS, Wiring, device_name
+
+
+class Slot(NamedTuple):
+    table: str
+    column: str
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class GridModel:
+    flow: PowerFlow
+    dynamics: Dynamics
+    point: OperatingPoint
+    varied: tuple[str, ...]
+
+    @property
+    def case(self) -> Case:
+        return self.flow.case
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.dynamics.wiring
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        """Of the absolute state: `G1.delta`, `G1.exciter.efd`."""
+        roles = {group.key: group.model.role for group in self.wiring.groups}
+        return tuple(
+            f"{self.case.generators[state.generator].name}.{roles[state.group]}.{state.name}".replace(
+                ".machine.", "."
+            )
+            for state in self.dynamics.states
+        )
+
+    @cached_property
+    def inertia(self) -> np.ndarray:
+        """H of each generator on the system base; infinite for an infinite bus."""
+        inertia = np.zeros(len(self.case.generators))
+        for group in self.wiring.of_role("machine"):
+            if "delta" in self.point.states[group.key]:
+                values = {name: np.asarray(column) for name, column in self.point.tables[group.key].items()}
+                inertia[index(group.rows)] = group.model(values).inertia()  # type: ignore[attr-defined]
+                moving = {self.dynamics.states[place].generator for place in self.rotor_states("delta")}
+                inertia[[row for row in group.rows if row not in moving]] = np.inf
+        return inertia * self.wiring.bases
+
+    def rotor_states(self, name: str) -> np.ndarray:
+        """The positions in the absolute state of every machine's `delta` or `omega`."""
+        machines = {group.key for group in self.wiring.of_role("machine")}
+        states = self.dynamics.states
+        return index(
+            [place for place, state in enumerate(states) if state.name == name and state.group in machines]
+        )
+
+    @cached_property
+    def parameter_slots(self) -> dict[str, Slot]:
+        slots = {
+            f"{element_name(element)}.{column}": Slot(table, column, row)
+            for table, columns in COLUMNS.items()
+            for row, element in enumerate(getattr(self.case, table))
+            for column in columns
+        }
+        return slots | dict(self._device_slots("parameters"))
+
+    @cached_property
+    def input_slots(self) -> dict[str, Slot]:
+        """The set points: inputs that no other model drives."""
+        groups = {group.key: group for group in self.wiring.groups}
+        driven = {
+            (row, name) for group in self.wiring.groups for row in group.rows for name in group.model.outputs
+        }
+        return {
+            name: slot
+            for name, slot in self._device_slots("inputs")
+            if (groups[slot.table].rows[slot.row], slot.column) not in driven
+        }
+
+    def steppable(self, pattern: str) -> list[str]:
+        """A generator's dispatch only sets where the dynamics start, so it cannot be stepped."""
+        parameters = [name for name, slot in self.parameter_slots.items() if slot.table != "generators"]
+        return matching(pattern, [*self.input_slots, *parameters], "set point or parameter")
+
+    def stepped(self, point: OperatingPoint, steps: Mapping[str, Any]) -> OperatingPoint:
+        """`point` with changes added to set points or parameters, and nothing initialised again."""
+        inputs = {
+            self.input_slots[name]: change for name, change in steps.items() if name in self.input_slots
+        }
+        values = {
+            self.parameter_slots[name]: change
+            for name, change in steps.items()
+            if name not in self.input_slots
+        }
+        return replace(
+            point, inputs=_updated(point.inputs, inputs, "add"), tables=_updated(point.tables, values, "add")
+        )
+
+    def point_at(self, changes: Mapping[str, Any]) -> tuple[OperatingPoint, Array]:
+        """The operating point under new parameter values, and its power-flow mismatch. Differentiable."""
+        values = {}
+        for pattern, value in changes.items():
+            for name in matching(pattern, self.parameter_slots):
+                if name not in self.varied:
+                    raise InputError(
+                        f"{name} was not declared as varied. Use case.system(vary=[{pattern!r}])."
+                    )
+                values[self.parameter_slots[name]] = value
+        tables = _updated(self.point.tables, values, "set")
+        voltage, generation, mismatch = self.point.voltage, self.point.generation, jnp.zeros(())
+        if any(slot.table in COLUMNS for slot in values):
+            voltage, generation, mismatch = self._power_flow(tables)
+        return initialize(self.wiring, tables, voltage, generation)[0], mismatch
+
+    def frame(self, switching: Switching) -> Frame:
+        """Angles measured from one machine of each island, unless an infinite bus fixes them."""
+        names = [generator.name for generator in self.case.generators]
+        delta = {self.dynamics.states[place].generator: int(place) for place in self.rotor_states("delta")}
+        if self.case.reference not in (None, *names):
+            nearest = nearest_names(str(self.case.reference), names)
+            raise InputError(
+                f"The reference {self.case.reference!r} is no generator in service. Nearest: {nearest}."
+            )
+        island = islands(self.wiring.at, switching.closed)[index(self.wiring.at.generators)]
+        reference = {}
+        for number in np.unique(island):
+            members = np.flatnonzero((island == number) & (switching.online > 0))
+            rotors = [row for row in members if row in delta]
+            if rotors and np.isfinite(self.inertia[members]).all():
+                reference[number] = delta[
+                    max(rotors, key=lambda row: (names[row] == self.case.reference, self.inertia[row]))
+                ]
+
+        def measured_from(state: State) -> int:
+            return reference.get(island[state.generator], -1) if state.is_angle else -1
+
+        offline = [
+            place for place, state in enumerate(self.dynamics.states) if not switching.online[state.generator]
+        ]
+        return Frame(tuple(map(measured_from, self.dynamics.states)), constants=tuple(offline))
+
+    def _device_slots(self, kind: str) -> Iterator[tuple[str, Slot]]:
+        for group in self.wiring.groups:
+            if group.key != CURRENT_LOADS:
+                for member, row in enumerate(group.rows):
+                    prefix = device_name(self.case, group, row)
+                    for column in getattr(group.model, kind):
+                        yield f"{prefix}.{column}", Slot(group.key, column, member)
+
+    def _power_flow(self, tables: Tables) -> tuple[Array, Array, Array]:
+        """The host's solution carried to new values, with each generator's control mode unchanged."""
+        at, controls = self.wiring.at, self.flow.controls
+        tables = {
+            table: {name: jnp.asarray(tables[table][name]) for name in COLUMNS[table]} for table in COLUMNS
+        }
+        rows, columns, values = admittance_entries(tables, at)
+
+        def residual(unknowns: Array) -> Array:
+            angle, magnitude, generation = controls.split(unknowns, tables)
+            voltage = magnitude * jnp.exp(1j * angle)
+            mismatch = voltage * jnp.conj(jnp.zeros_like(voltage).at[rows].add(values * voltage[columns]))
+            mismatch = mismatch.at[index(at.generators)].add(-generation)
+            mismatch = mismatch.at[index(at.loads)].add(load_power(tables, magnitude[index(at.loads)]))
+            return controls.residual(mismatch, angle, magnitude, tables)
+
+        unknowns = find_root(residual, jnp.asarray(self.flow.unknowns))
+        angle, magnitude, generation = controls.split(unknowns, tables)
+        return magnitude * jnp.exp(1j * angle), generation, jnp.abs(residual(unknowns)).max()
+
+
+def _updated(tables: Tables, values: Mapping[Slot, Any], operation: str) -> Tables:
+    by_column: dict[tuple[str, str], dict[int, Any]] = {}
+    for slot, value in values.items():
+        by_column.setdefault((slot.table, slot.column), {})[slot.row] = value
+    tables = {name: dict(table) for name, table in tables.items()}
+    for (table, column), rows in by_column.items():
+        entries = jnp.asarray(tables[table][column]).at[index(list(rows))]
+        tables[table][column] = getattr(entries, operation)(jnp.array(list(rows.values()), float))
+    return tables

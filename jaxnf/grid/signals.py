@@ -1,0 +1,60 @@
+"""How signals pass between the groups of devices."""
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.errors import InputError
+from jaxnf.grid.wiring import Group
+
+
+class SignalBoard:
+    """Named signals for each generator. A later entry overrides an earlier one."""
+
+    def __init__(self) -> None:
+        self._entries: dict[str, list[tuple[Sequence[int], Array]]] = {}
+
+    def put(self, rows: Sequence[int], signals: Mapping[str, Array]) -> None:
+        for name, values in signals.items():
+            self._entries.setdefault(name, []).append((rows, jnp.broadcast_to(values, (len(rows),))))
+
+    def rows(self, name: str) -> list[int]:
+        return sorted({row for rows, _ in self._entries.get(name, []) for row in rows})
+
+    def get(self, name: str, rows: Sequence[int]) -> Array:
+        """Raises KeyError if a row lacks the signal. Gathers only: scatters are slow under `vmap`."""
+        entries = self._entries[name]
+        where = {
+            row: (entry, place) for entry, (held, _) in enumerate(entries) for place, row in enumerate(held)
+        }
+        found = np.array([where[row] for row in rows])
+        used, slot = np.unique(found[:, 0], return_inverse=True)
+        pieces = [entries[entry][1] for entry in used]
+        order = np.cumsum([0] + [len(piece) for piece in pieces])[slot] + found[:, 1]
+        return take(jnp.concatenate(pieces), order)
+
+
+class Signals:
+    """One group's view of the board, by attribute."""
+
+    def __init__(self, board: SignalBoard, group: Group, own: Mapping[str, Array]) -> None:
+        vars(self).update(own)
+        self._board, self._group = board, group
+
+    def __getattr__(self, name: str) -> Array:
+        try:
+            return self._board.get(name, self._group.rows)
+        except KeyError:
+            raise InputError(
+                f"{self._group.model.__name__} reads the signal {name!r}, which the other models of one of its "
+                "generators do not provide. Use it with a machine that has that signal."
+            ) from None
+
+
+def take(values: Array, order: np.ndarray) -> Array:
+    """`values[order]` for a static order, as a slice where it is one."""
+    if len(order) and np.array_equal(order, order[0] + np.arange(len(order))):
+        return values[order[0] : order[0] + len(order)]
+    return values.at[order].get(mode="promise_in_bounds", wrap_negative_indices=False)

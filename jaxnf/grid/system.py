@@ -1,0 +1,183 @@
+"""A grid at rest, as a vector field."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.errors import NumericalError, some_of
+from jaxnf.grid.case import Case
+from jaxnf.grid.dynamics import Observation
+from jaxnf.grid.equilibrium import FLAT, drift_directions, settle, without_free_speeds
+from jaxnf.grid.frame import Field, Frame
+from jaxnf.grid.model import GridModel
+from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble
+from jaxnf.grid.tables import Tables
+from jaxnf.grid.topology import islands
+from jaxnf.grid.wiring import device_name
+
+# A corner this close to the equilibrium is on it.
+KINK = 1e-6
+# Newton's method ends at rounding error, which high regulator gains magnify.
+_SETTLED = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """`field(x, params)` is the rate of the state named by `state_names`, and is zero at `equilibrium`.
+
+    Angles are in radians from the reference machine; `omega` is the speed deviation in per unit.
+    """
+
+    field: Field
+    params: Params
+    equilibrium: Array
+    model: GridModel
+    point: OperatingPoint
+    switching: Switching
+    steps: Mapping[str, float]
+    warnings: tuple[str, ...]
+    moved: bool = False  # whether the equilibrium differs from the power flow's
+    converged: Array | bool = True  # False only from `at`, under a JAX transformation
+
+    def __repr__(self) -> str:
+        return f"System({self.case.name!r}: {len(self.state_names)} states)"
+
+    @property
+    def case(self) -> Case:
+        return self.model.case
+
+    @property
+    def frame(self) -> Frame:
+        return self.field.frame
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(self.model.state_names[place] for place in self.frame.kept)
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """The positions of the rotor angles in the state."""
+        return np.flatnonzero(np.isin(self.frame.kept, self.model.rotor_states("delta")))
+
+    def absolute(self, x: Array) -> Array:
+        """The state with the references and constants put back, as `model.state_names` names it."""
+        return _absolute(self.frame, x, self.params)
+
+    @cached_property
+    def at_rest(self) -> Observation:
+        return jax.device_get(self.model.dynamics.observe(self.absolute(self.equilibrium), self.params))
+
+    @cached_property
+    def corner_names(self) -> tuple[str, ...]:
+        """Every limit, gate and dead band, in the order of `margins`."""
+        groups = {group.key: group for group in self.model.wiring.groups}
+        return tuple(
+            f"{device_name(self.case, groups[key], row)} ({corner})"
+            for key, corners in sorted(self.at_rest.margins.items())
+            for corner in sorted(corners)
+            for row in groups[key].rows
+        )
+
+    @property
+    def kinks(self) -> tuple[str, ...]:
+        """The corners that the equilibrium sits on. A Taylor series sees only one side of them."""
+        on_corner = np.abs(margins(self.at_rest.margins)) < KINK
+        return tuple(name for name, on in zip(self.corner_names, on_corner, strict=True) if on)
+
+    def at(self, changes: Mapping[str, Any]) -> System:
+        """The system under new values of its varied parameters, initialised again from the power flow.
+
+        `jit`, `vmap` and `grad` pass through. The structure stays: which states exist, which are held on a
+        limit, and which generators sit on a reactive limit.
+        """
+        point, mismatch = self.model.point_at(changes)
+        origin = self.model.dynamics.pack(point.states)
+        held = np.isin(np.arange(len(origin)), self.frame.constants)
+        origin = jnp.where(held, self.params.origin, origin)
+        params = replace(self.params_for(self.switching, self.steps, point), origin=origin)
+        if self.frame.speeds:
+            params = replace(params, drift=drift_directions(self.field, params)[0])
+        x = self.frame.relative(origin, params)
+        if self.moved:
+            x, _ = settle(self.field, params, self.equilibrium)
+        converged = (mismatch < FLAT) & (jnp.abs(self.field(x, params)).max() < _SETTLED)
+        if not isinstance(converged, jax.core.Tracer) and not converged:
+            raise NumericalError(
+                f"{self.case.name} has no power flow or no equilibrium near the present one with these values. "
+                "Take a smaller step, or use case.with_parameters(...).system()."
+            )
+        return replace(self, params=params, equilibrium=x, point=point, converged=converged)
+
+    def params_for(
+        self, switching: Switching, steps: Mapping[str, Any], point: OperatingPoint | None = None
+    ) -> Params:
+        """The parameters with other breakers open and with steps applied; the frame's data stay."""
+        point = self.model.stepped(self.point if point is None else point, steps)
+        return replace(
+            assemble(self.model.wiring, point, switching), origin=self.params.origin, drift=self.params.drift
+        )
+
+    def after(self, switching: Switching, steps: Mapping[str, float]) -> System:
+        """The system at rest again after a lasting change."""
+        generators = np.array(self.model.wiring.at.generators)[switching.online > 0]
+        before, now = (
+            islands(self.model.wiring.at, state.closed)[generators] for state in (self.switching, switching)
+        )
+        if len(set(now)) > len(set(before)):
+            names = np.array([generator.name for generator in self.case.generators])[switching.online > 0]
+            raise NumericalError(
+                f"The trip cuts {some_of(names[now != np.bincount(now).argmax()])} off from the grid, so there is "
+                "no common equilibrium. Trip those generators as well, by name, or only simulate."
+            )
+        frame, params = self.model.frame(switching), self.params_for(switching, steps)
+        frame, params = without_free_speeds(self.model, frame, params)
+        field = Field(self.model.dynamics, frame)
+        return replace(self, field=field, params=params, switching=switching, steps=steps).settled(
+            "after the disturbance"
+        )
+
+    def settled(self, when: str) -> System:
+        """Solve for rest from `params.origin`, and make a constant of each state that ends on a limit."""
+        host_params = jax.device_get(self.params)
+        x, rates = settle(self.field, self.params, self.frame.relative(host_params.origin, host_params))
+        if not np.abs(rates).max() < _SETTLED:
+            worst = np.argsort(-np.nan_to_num(np.abs(rates), nan=np.inf))[:3]
+            raise NumericalError(
+                f"{self.case.name} has no equilibrium {when}: {some_of(self.state_names[place] for place in worst)} "
+                "cannot come to rest. The grid may not carry the transfer; `jaxnf simulate` shows what it does."
+            )
+        system = replace(self, equilibrium=x, moved=True)
+        absolute = np.asarray(system.absolute(x))
+        held = np.setdiff1d(np.flatnonzero(system.at_rest.states != absolute), self.frame.constants)
+        if not held.size:
+            return system
+        frame = replace(self.frame, constants=(*self.frame.constants, *held.tolist()))
+        origin = np.array(host_params.origin)
+        origin[held] = absolute[held]
+        warning = f"Held on a limit {when}, and so constant: {some_of(self.model.state_names[place] for place in held)}."
+        return replace(
+            system,
+            field=Field(self.model.dynamics, frame),
+            params=replace(self.params, origin=origin),
+            equilibrium=jnp.asarray(frame.relative(absolute, host_params)),
+            warnings=(*self.warnings, warning),
+        )
+
+
+def margins(by_group: Tables) -> np.ndarray:
+    """`Observation.margins` side by side on the last axis, in the order of `System.corner_names`."""
+    columns = [
+        np.asarray(corners[name]) for _, corners in sorted(by_group.items()) for name in sorted(corners)
+    ]
+    return np.concatenate(columns, axis=-1) if columns else np.zeros(0)
+
+
+_absolute = jax.jit(Frame.absolute, static_argnums=0)

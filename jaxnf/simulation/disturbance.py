@@ -1,0 +1,142 @@
+"""What happens to a grid, and the breaker states and steps that it means for one case."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxnf.errors import InputError, nearest_names, some_of
+from jaxnf.grid.case import Case
+from jaxnf.grid.point import Switching
+from jaxnf.grid.system import System
+from jaxnf.grid.topology import islands
+
+_BRANCH = re.compile(r"\s*(\d+)\s*-\s*(\d+)\s*(?::(.+))?")
+LONGEST_SECONDS = 3600.0
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """A fault, trips and steps, in any combination.
+
+    The fault starts `at` seconds and lasts `clear` seconds. Trips happen when it clears, or `at` without one;
+    each is a branch, `"7-8"` or `"7-8:2"`, or a generator's name. Steps add to a set point or parameter `at`.
+    """
+
+    fault: int | None = None
+    clear: float | None = None
+    trip: Sequence[str] = ()
+    step: Mapping[str, float] = field(default_factory=dict)
+    at: float = 0.0
+    fault_reactance: float = 1e-4  # per unit on the system base
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trip", (self.trip,) if isinstance(self.trip, str) else tuple(self.trip))
+        if self.fault is None and not self.trip and not self.step:
+            raise InputError(
+                "No disturbance is given. Add --fault BUS --clear SECONDS, --trip FROM-TO or --step NAME=CHANGE."
+            )
+        if (self.fault is None) != (self.clear is None):
+            raise InputError("A fault needs both its bus and its duration: --fault BUS --clear SECONDS.")
+        if self.clear is not None and not 0 < self.clear <= LONGEST_SECONDS:
+            raise InputError(f"The fault lasts {self.clear:g} s. Give --clear a positive time, such as 0.1.")
+        if not 0 <= self.at <= LONGEST_SECONDS:
+            raise InputError(
+                f"The disturbance starts at {self.at:g} s. Give --at from 0 to {LONGEST_SECONDS:g}."
+            )
+        if not 0 < self.fault_reactance < math.inf:
+            raise InputError(
+                f"The fault reactance is {self.fault_reactance:g} pu. Give a positive one, such as 1e-4."
+            )
+        for name, change in self.step.items():
+            if not math.isfinite(change):
+                raise InputError(f"The step of {name} is {change}. Give a finite number.")
+
+    @property
+    def end(self) -> float:
+        """The time of the last switching."""
+        return self.at + (self.clear or 0.0)
+
+    def __str__(self) -> str:
+        parts = [] if self.fault is None else [f"fault at bus {self.fault} for {self.clear:g} s"]
+        parts += [f"trip of {name}" for name in self.trip]
+        return ", ".join(parts + [f"step of {change:+g} in {name}" for name, change in self.step.items()])
+
+
+def resolve_steps(system: System, disturbance: Disturbance) -> dict[str, float]:
+    steps: dict[str, float] = {}
+    for pattern, change in disturbance.step.items():
+        for name in system.model.steppable(pattern):
+            steps[name] = steps.get(name, 0.0) + change
+    if parameters := [name for name in steps if name not in system.model.input_slots]:
+        values = system.case.parameters()
+        system.case.with_parameters(
+            {name: values[name] + steps[name] for name in parameters}
+        )  # checks the new values
+        for name in parameters:
+            slot = system.model.parameter_slots[name]
+            for group in system.model.wiring.groups:
+                declared = group.model.parameters[slot.column] if group.key == slot.table else None
+                if declared and (
+                    not declared.continuous
+                    or declared.unit == "s"
+                    and 0 in (values[name], values[name] + steps[name])
+                ):
+                    raise InputError(f"A step of {name} would change which states exist. Use --set for it.")
+    return steps
+
+
+def faulted(system: System, disturbance: Disturbance) -> Switching:
+    buses = [bus.id for bus in system.case.buses]
+    if disturbance.fault not in buses:
+        nearest = sorted(buses, key=lambda bus: abs(bus - (disturbance.fault or 0)))[:5]
+        raise InputError(
+            f"{system.case.name} has no bus {disturbance.fault} in service to fault. Nearest: {some_of(sorted(nearest))}."
+        )
+    grounding = system.switching.grounding.copy()
+    grounding[buses.index(disturbance.fault)] += 1 / (1j * disturbance.fault_reactance)
+    return system.switching._replace(grounding=grounding)
+
+
+def tripped(system: System, disturbance: Disturbance) -> Switching:
+    closed, online = system.switching.closed.copy(), system.switching.online.copy()
+    generators = {generator.name.lower(): row for row, generator in enumerate(system.case.generators)}
+    for name in disturbance.trip:
+        if name.lower() in generators:
+            online[generators[name.lower()]] = 0
+        else:
+            closed[_branch_row(system.case, name)] = 0
+    at = system.model.wiring.at
+    island = islands(at, closed)
+    powered = island[np.array(at.generators)[(online > 0) & (system.model.inertia > 0)]]
+    if not powered.size:
+        raise InputError("The trip leaves no machine in service. Keep at least one.")
+    # A bus that is left with nothing on it would make the network matrix singular.
+    dead = ~np.isin(island, island[np.array(at.generators)[online > 0]])
+    return Switching(closed, online, system.switching.grounding + dead)
+
+
+def _branch_row(case: Case, name: str) -> int:
+    if not (match := _BRANCH.fullmatch(name)):
+        nearest = nearest_names(name, (generator.name for generator in case.generators))
+        raise InputError(
+            f"Cannot trip {name!r}. Name a branch as FROM-TO or FROM-TO:CIRCUIT, or a generator: {nearest}."
+        )
+    ends, circuit = {int(match[1]), int(match[2])}, match[3]
+    between = {
+        branch.circuit.strip().upper(): row
+        for row, branch in enumerate(case.branches)
+        if {branch.from_bus, branch.to_bus} == ends
+    }
+    wanted = circuit.strip().upper() if circuit else "1" if "1" in between else next(iter(between), "")
+    if wanted not in between:
+        near = [branch.name for branch in case.branches if {branch.from_bus, branch.to_bus} & ends]
+        remedy = (
+            f"Branches at those buses: {some_of(near)}"
+            if near
+            else "Neither bus exists; `jaxnf powerflow` lists them"
+        )
+        raise InputError(f"{case.name} has no branch {name.strip()} in service to trip. {remedy}.")
+    return between[wanted]

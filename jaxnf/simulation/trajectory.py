@@ -1,0 +1,205 @@
+"""A grid simulated through a disturbance, with its limits."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxnf.errors import InputError
+from jaxnf.grid.case import Case
+from jaxnf.grid.frame import Field
+from jaxnf.grid.point import Params
+from jaxnf.grid.system import System, margins
+from jaxnf.simulation.disturbance import LONGEST_SECONDS, Disturbance, faulted, resolve_steps, tripped
+from jaxnf.simulation.integrate import advance, observe_all
+
+SAMPLE_SECONDS = 0.01
+# Samples in one call of the solver. A fixed count means that no duration causes a compilation.
+_CHUNK = 50
+_MOST_VALUES = 2e8
+# A machine this far from where it started, against its reference, has slipped a pole.
+_SLIPPED = 1.5 * math.pi
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """Samples in time. An instant of switching has one row, with the values just after it.
+
+    `states` are absolute: angles turn with the nominal frequency, and every machine has one.
+    """
+
+    case: Case
+    disturbance: Disturbance
+    time: np.ndarray
+    states: np.ndarray
+    state_names: tuple[str, ...]
+    voltage: np.ndarray  # complex, for each of `case.buses`
+    signals: dict[str, np.ndarray]  # p, q, efd, ifd and pm for each of `case.generators`, on its own base
+    margins: np.ndarray  # for each of `System.corner_names`
+    lost_synchronism: float | None  # the time at which a machine slipped a pole
+    stopped: str | None  # why the samples end early
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Trajectory({self.case.name!r}, {self.disturbance}: {len(self.time)} samples to {self.time[-1]:g} s)"
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Time, every state, and every bus's voltage magnitude."""
+        buses = {f"bus{bus.id}.vm": v for bus, v in zip(self.case.buses, np.abs(self.voltage).T, strict=True)}
+        return {"time": self.time} | dict(zip(self.state_names, self.states.T, strict=True)) | buses
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(self.columns()).set_index("time")
+
+
+class _Samples(NamedTuple):
+    time: np.ndarray
+    seen: Any  # an Observation with a leading time axis
+
+
+class Simulator:
+    """Runs on from where it last stopped, so that a study can decide how long to simulate as it goes."""
+
+    def __init__(
+        self,
+        system: System,
+        disturbance: Disturbance,
+        sample: float = SAMPLE_SECONDS,
+        progress: Progress | None = None,
+    ) -> None:
+        self._system, self._disturbance, self._sample, self._progress = system, disturbance, sample, progress
+        steps, after = resolve_steps(system, disturbance), tripped(system, disturbance)
+        self._field = Field(system.model.dynamics, replace(system.model.frame(after), constants=()))
+        self._stages = [(disturbance.at, system.params)] if disturbance.at else []  # (until when, parameters)
+        if disturbance.fault is not None:
+            self._stages.append((disturbance.end, system.params_for(faulted(system, disturbance), steps)))
+        lasting = system.params_for(after, steps) if steps or disturbance.trip else system.params
+        self._stages = [
+            (end, replace(params, drift=None)) for end, params in [*self._stages, (math.inf, lasting)]
+        ]
+        self._start = self._state = np.asarray(system.absolute(system.equilibrium))
+        rotors = system.model.rotor_states("delta")
+        self._rotors = rotors[
+            [after.online[system.model.dynamics.states[place].generator] > 0 for place in rotors]
+        ]
+        self._time, self._stiff = 0.0, False
+        self._samples: list[_Samples] = []
+        self.lost_synchronism: float | None = None
+        self.stopped: str | None = None
+        if not disturbance.at:
+            self._record(np.zeros(1), self._state[None], self._stages[0][1])
+
+    def run_to(self, end: float, stop_on_slip: bool = False) -> None:
+        for stage, (until, params) in enumerate(self._stages):
+            for times in self._chunks(min(end, until)):
+                if self.stopped or (stop_on_slip and self.lost_synchronism is not None):
+                    return
+                states = self._advance(params, times)
+                times, switching = times[: len(states)], len(states) == len(times) and times[-1] == until
+                self._record(times[: len(times) - switching], states[: len(times) - switching], params)
+                if switching:
+                    self._record(times[-1:], states[-1:], self._stages[stage + 1][1])
+                if self._progress:
+                    self._progress(f"Simulating: {self._time:.1f} of {end:.1f} s")
+
+    def trajectory(self) -> Trajectory:
+        system = self._system
+        time = np.concatenate([samples.time for samples in self._samples])
+        seen = jax.tree.map(
+            lambda *parts: np.concatenate(parts), *(samples.seen for samples in self._samples)
+        )
+        return Trajectory(
+            system.case,
+            self._disturbance,
+            time,
+            seen.states,
+            system.model.state_names,
+            seen.voltage,
+            seen.signals,
+            margins(seen.margins).reshape(len(time), len(system.corner_names)),
+            self.lost_synchronism,
+            self.stopped,
+            system.warnings,
+        )
+
+    def _chunks(self, end: float) -> Iterator[np.ndarray]:
+        """Multiples of the sample interval up to `end`, then `end` itself."""
+        if self._time >= end:
+            return
+        first = math.floor(self._time / self._sample + 1e-6) + 1 if self._samples else 0
+        times = np.append(np.arange(first, math.ceil(end / self._sample - 1e-6)) * self._sample, end)
+        yield from np.split(times, range(_CHUNK, len(times), _CHUNK))
+
+    def _advance(self, params: Params, times: np.ndarray) -> np.ndarray:
+        """The states at as many of `times` as the solver reaches."""
+        elapsed = _padded(times - self._time)
+        stretch = advance(self._field, params, self._state, elapsed, self._stiff)
+        # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
+        if not stretch.finished and not self._stiff and self.lost_synchronism is None:
+            self._stiff = True
+            stretch = advance(self._field, params, self._state, elapsed, True)
+        states = np.asarray(stretch.states)[: len(times)]
+        states = states[: int(np.isfinite(states).all(axis=1).cumprod().sum())]
+        if len(states):
+            self._time, self._state = float(times[len(states) - 1]), states[-1]
+        if len(states) < len(times):
+            self._give_up(self._time)
+        return states
+
+    def _record(self, times: np.ndarray, states: np.ndarray, params: Params) -> None:
+        if not len(times):
+            return
+        seen = jax.device_get(observe_all(self._field, params, _padded(states)))
+        solved = int(np.isfinite(seen.voltage[: len(times)]).all(axis=1).cumprod().sum())
+        if solved < len(times):
+            self._give_up(float(times[solved]))
+        self._samples.append(_Samples(times[:solved], jax.tree.map(lambda values: values[:solved], seen)))
+        moved = states - self._start
+        slipped = (
+            np.abs((moved - self._field.frame.reference_angles(moved))[:, self._rotors]) > _SLIPPED
+        ).any(axis=1)
+        if self.lost_synchronism is None and slipped.any():
+            self.lost_synchronism = float(times[slipped.argmax()])
+
+    def _give_up(self, time: float) -> None:
+        self.stopped = (
+            f"the equations have no solution past {time:.3f} s: the voltage collapses under loads or inverters "
+            "that hold their power, or a state grows without bound"
+        )
+
+
+def _padded(rows: np.ndarray) -> np.ndarray:
+    return rows[np.minimum(np.arange(_CHUNK), len(rows) - 1)]
+
+
+def simulate(
+    case: Case | System,
+    disturbance: Disturbance,
+    seconds: float = 10.0,
+    *,
+    sample: float = SAMPLE_SECONDS,
+    progress: Progress | None = None,
+) -> Trajectory:
+    """Simulate from time zero to `seconds`, with a row every `sample` seconds and at each switching."""
+    if not disturbance.at < seconds <= LONGEST_SECONDS:
+        raise InputError(
+            f"Cannot simulate {seconds:g} s of a disturbance that starts at {disturbance.at:g} s. "
+            f"Give --seconds a later time, up to {LONGEST_SECONDS:g}."
+        )
+    if not 0 < sample <= 1:
+        raise InputError(f"The sample interval is {sample:g} s. Give one above 0 and up to 1.")
+    system = case.system() if isinstance(case, Case) else case
+    if seconds / sample * (len(system.model.state_names) + 2 * len(system.case.buses)) > _MOST_VALUES:
+        raise InputError(
+            f"The result would hold over {_MOST_VALUES:.0e} values. Lower --seconds or raise --sample."
+        )
+    simulator = Simulator(system, disturbance, sample, progress)
+    simulator.run_to(seconds)
+    return simulator.trajectory()
