@@ -51,7 +51,9 @@ class TextFile:
     def warnings(self) -> list[str]:
         if self.encoding.startswith("utf"):
             return []
-        return [f"{self.path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."]
+        return [
+            f"{self.path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
+        ]
 
 
 def read_text(path: PathLike) -> TextFile:

@@ -1,0 +1,133 @@
+"""The free-format records that PSS/E's RAW and DYR files share."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from jaxnf.errors import InputError
+from jaxnf.io.files import TextFile
+
+# A quote that a letter follows is an apostrophe, as in 'O'BRIEN'. Two commas in a row leave a field empty.
+_FIELD = re.compile(
+    r"""\s*+(?:
+        (?P<field>'(?:[^']++|'(?=[^\W\d_]))*'|"[^"]*+"|(?:[^\s,/'"@]|@(?!!))++|(?=,))\s*+,?
+        |(?:/|@!|$).*
+        |(?P<unclosed>.+)
+    )""",
+    re.VERBOSE,
+)
+# Fortran also writes exponents with a D, or with the sign alone.
+_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([+-]?\d++)|(?<=[\d.])([+-]\d{3}))?", re.ASCII)
+# What word processors and PDFs put in place of quotes and minus signs. Each keeps its column.
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u200b\ufeff", "''\"\"-  ")
+# No grid has such a value, and the readers' arithmetic cannot overflow within this range.
+LARGEST = 1e30
+
+
+def _plain(line: str) -> str:
+    return line if line.isascii() else line.translate(_TYPOGRAPHY)
+
+
+def field_spans(line: str) -> list[tuple[int, int]]:
+    """The columns of each field of a line that `split_line` accepts."""
+    return [match.span("field") for match in _FIELD.finditer(_plain(line)) if match["field"] is not None]
+
+
+def split_line(file: TextFile, number: int, line: str) -> tuple[list[str], str]:
+    """The fields of a line, quotes kept, and the comment from its slash on."""
+    fields = []
+    for match in _FIELD.finditer(_plain(line)):
+        if match["unclosed"]:
+            raise InputError(
+                f"{file.place(number)}: the quote at {match['unclosed']!r:.40} never ends. Close it."
+            )
+        if match["field"] is None:
+            return fields, match[0].strip()
+        fields.append(match["field"])
+    return fields, ""
+
+
+def unquote(text: str) -> str:
+    return text[1:-1].strip() if is_quoted(text) else text
+
+
+def is_quoted(text: str) -> bool:
+    return text.startswith(("'", '"'))
+
+
+def to_number(text: str) -> float | None:
+    match = _NUMBER.fullmatch(text)
+    if match is None:
+        return None
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if abs(value) < 1 / LARGEST:
+        return 0.0
+    return value if abs(value) <= LARGEST else None
+
+
+@dataclass(slots=True)
+class Record:
+    """Fields by name. One that is empty or left off the end takes its default."""
+
+    file: TextFile
+    line: int
+    kind: str
+    fields: list[str]
+    layout: Mapping[str, int]
+    more: list["Record"] = field(default_factory=list)  # the further lines of a RAW record
+
+    @property
+    def place(self) -> str:
+        return self.file.place(self.line)
+
+    def error(self, problem: str) -> InputError:
+        start = " ".join(self.fields[:3])[:48]
+        return InputError(f"{self.place}: {self.kind} record ({start} ...): {problem}")
+
+    def text(self, name: str, default: str = "") -> str:
+        position = self.layout.get(name, len(self.fields))
+        return (unquote(self.fields[position]) if position < len(self.fields) else "") or default
+
+    def label(self, name: str) -> str:
+        """A machine, load or circuit id."""
+        return self.text(name, "1").upper()
+
+    def number(self, name: str, default: float | None = 0.0) -> float:
+        text = self.text(name)
+        if not text:
+            if default is None:
+                raise self.error(f"{name.upper()} is missing. Add it.")
+            return default
+        value = to_number(text)
+        if value is None:
+            raise self.invalid(name, "a finite number")
+        return value
+
+    def positive(self, name: str, default: float) -> float:
+        """For ratios and bases, where files write zero to mean the default."""
+        value = self.number(name)
+        if value < 0:
+            raise self.invalid(name, "greater than zero")
+        return value or default
+
+    def integer(self, name: str, default: int | None = 0) -> int:
+        value = self.number(name, default)
+        if value != math.floor(value) or abs(value) >= 2**30:
+            raise self.invalid(name, "a whole number of at most nine digits")
+        return int(value)
+
+    def code(self, name: str, default: int, valid: range) -> int:
+        value = self.integer(name, default)
+        if value not in valid:
+            raise self.invalid(name, f"from {valid[0]} to {valid[-1]}")
+        return value
+
+    def in_service(self) -> bool:
+        return self.code("status", 1, range(2)) == 1
+
+    def invalid(self, name: str, expected: str) -> InputError:
+        return self.error(
+            f"{name.upper()} (field {self.layout[name] + 1}) is {self.text(name)!r:.40}, but must be {expected}. "
+            "Correct it, or look for a missing or extra field before it."
+        )
