@@ -1,6 +1,14 @@
 """The model library, and the pieces that a user's own model is made from."""
 
-from jaxnf.grid.devices import exciters, governors, loads, machines  # noqa: F401  (importing registers them)
+from jaxnf.grid.devices import (  # noqa: F401  (importing registers them)
+    dc_exciters,
+    exciters,
+    governors,
+    loads,
+    machines,
+    stabilizers,
+    subtransient,
+)
 from jaxnf.grid.devices.base import (
     MODELS,
     Device,

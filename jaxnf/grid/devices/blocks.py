@@ -4,7 +4,8 @@ Each call returns the block's output and records the rate of its state. While a 
 same calls set each state to its steady value instead, so one diagram serves both purposes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +48,18 @@ class Blocks:
         self._limiter = limiter
         self._count = count
         self._fed_back: set[str] = set()
+        self._used: ArrayLike = True
+
+    @contextmanager
+    def only(self, where: ArrayLike) -> Iterator[None]:
+        """Blocks drawn inside have states and corners only `where` it is true.
+
+        For a path that a zero gain or a flag cuts off. Elsewhere its states stay at their initial values.
+        """
+        outer = self._used
+        self._used = jnp.logical_and(outer, where)
+        yield
+        self._used = outer
 
     def state(self, name: str, may_be_algebraic: bool = False) -> Array:
         """A state ahead of its block, to close a loop. The model's `initialize` must give its value."""
@@ -64,7 +77,7 @@ class Blocks:
     ) -> Array:
         """`1/s`, with non-windup limits. Where it is not `present` the state is a constant."""
         state = self._read(name, steady)
-        self.present[name] = present
+        self.present[name] = self._used & present
         self.rates[name] = self._each(rate)
         if limits is None or self._limiter == "none":
             return state
@@ -86,7 +99,7 @@ class Blocks:
         if name in self._fed_back:
             self.refuse(f"the time constant of block {name!r} closes a loop and must be above zero", ~dynamic)
         state = self._read(name, u)
-        self.present[name] = dynamic
+        self.present[name] = self._used & dynamic
         value = jnp.where(dynamic, state, u)
         if limits is None or self._limiter == "none":
             self.rates[name] = divide(u - state, time)
@@ -99,18 +112,14 @@ class Blocks:
         self.rates[name] = divide(u - _clip(state, low, high), time)
         return self._stop(name, value, low, high)
 
-    def lead_lag(
-        self, name: str, u: Array, lead: ArrayLike, lag: ArrayLike, present: ArrayLike = True
-    ) -> Array:
+    def lead_lag(self, name: str, u: Array, lead: ArrayLike, lag: ArrayLike, present: ArrayLike = True) -> Array:
         """`(1 + s lead)/(1 + s lag)`. A zero lag bypasses the block."""
         improper = jnp.equal(lag, 0) & jnp.not_equal(lead, 0) & present
         self.remark(f"block {name!r} has a lead but no lag, and is bypassed", improper)
         state = self.lag(name, u, lag, present=present)
         return state + divide(lead, lag) * (u - state)
 
-    def washout(
-        self, name: str, u: Array, gain: ArrayLike, time: ArrayLike, present: ArrayLike = True
-    ) -> Array:
+    def washout(self, name: str, u: Array, gain: ArrayLike, time: ArrayLike, present: ArrayLike = True) -> Array:
         """`gain s/(1 + s time)`. A zero time gives zero."""
         improper = jnp.equal(time, 0) & jnp.not_equal(gain, 0) & present
         self.remark(f"block {name!r} has a gain but no time constant, and gives zero", improper)
@@ -128,16 +137,16 @@ class Blocks:
 
     def switch(self, name: str, margin: Array, present: ArrayLike = True) -> Array:
         """Whether `margin` is positive: the test for a gate, a dead band or any other corner."""
-        self.margins[name] = self._each(jnp.where(present, margin, 1.0))
+        self.margins[name] = self._each(jnp.where(self._used & present, margin, 1.0))
         return margin > 0
 
     def remark(self, text: str, where: ArrayLike) -> None:
         """Warn about the devices `where` it is true."""
-        self.remarks[text] = where
+        self.remarks[text] = self._used & where
 
     def refuse(self, text: str, where: ArrayLike) -> None:
         """Stop with an input error for the devices `where` it is true."""
-        self.refusals[text] = where
+        self.refusals[text] = self._used & where
 
     def _each(self, value: ArrayLike) -> Array:
         return jnp.broadcast_to(jnp.asarray(value, float), (self._count,))

@@ -7,7 +7,6 @@ from jax import Array
 
 from jaxnf.grid.devices.base import Machine, Named, Values, parameter, seconds
 from jaxnf.grid.devices.blocks import Blocks, divide
-from jaxnf.grid.devices.saturation import quadratic_saturation
 
 # Stands in for a source impedance of zero, which the network matrix cannot hold.
 _STIFF_SOURCE = 1e-5j
@@ -125,78 +124,3 @@ class TwoAxis(Rotor):
         b.integrate("eq1", (s.efd - s.ifd) / self.td10)
         b.lag("ed1", (self.xq - self.xq1) * to_rotor(s.current, b.state("delta")).imag, self.tq10)
         return {}
-
-
-class GENROU(Rotor):
-    """Round-rotor machine with four windings and quadratic saturation on both axes."""
-
-    td10: Array = seconds("d-axis transient open-circuit time constant", sign="positive")
-    td20: Array = seconds("d-axis subtransient open-circuit time constant", sign="positive")
-    tq10: Array = seconds("q-axis transient open-circuit time constant", sign="positive")
-    tq20: Array = seconds("q-axis subtransient open-circuit time constant", sign="positive")
-    h: Array = seconds("inertia constant")
-    d: Array = parameter("pu", "damping", default=0)
-    xd: Array = parameter("pu", "d-axis synchronous reactance", sign="positive")
-    xq: Array = parameter("pu", "q-axis synchronous reactance", sign="positive")
-    xd1: Array = parameter("pu", "d-axis transient reactance", sign="positive")
-    xq1: Array = parameter("pu", "q-axis transient reactance", sign="positive")
-    xd2: Array = parameter("pu", "subtransient reactance of both axes", sign="positive")
-    xl: Array = parameter("pu", "leakage reactance", sign="nonnegative")
-    s10: Array = parameter("", "saturation at 1.0 pu flux", default=0, sign="nonnegative")
-    s12: Array = parameter("", "saturation at 1.2 pu flux", default=0, sign="nonnegative")
-    ra: Array = parameter("pu", "armature resistance", default=0, sign="nonnegative", source="r_source")
-
-    def problems(self) -> Iterator[str]:
-        if self.xl >= min(self.xd, self.xd1, self.xq1):
-            yield "needs xl below xd, xd1 and xq1"
-
-    def admittance(self) -> Array:
-        return 1 / (self.ra + 1j * self.xd2)
-
-    def saturation(self, flux: Array) -> Array:
-        return quadratic_saturation(flux, 1.0, self.s10, 1.2, self.s12) / flux
-
-    def subtransient(self, x: Named) -> Array:
-        ed2 = x.psikq + (self.xd2 - self.xl) / (self.xq1 - self.xl) * (x.ed1 - x.psikq)
-        eq2 = x.psikd + (self.xd2 - self.xl) / (self.xd1 - self.xl) * (x.eq1 - x.psikd)
-        return ed2 + 1j * eq2
-
-    def current(self, x: Named, voltage: Array) -> Array:
-        return (to_network(self.subtransient(x), x.delta) - voltage) * self.admittance()
-
-    def measure(self, x: Named, s: Named) -> Values:
-        i, e2 = to_rotor(s.current, x.delta), self.subtransient(x)
-        saturation = self.saturation(jnp.sqrt(e2.real**2 + e2.imag**2))
-        damper_d = x.eq1 - x.psikd - (self.xd1 - self.xl) * i.real
-        damper_q = x.ed1 - x.psikq + (self.xq1 - self.xl) * i.imag
-        reaction_d = i.real + damper_d * (self.xd1 - self.xd2) / (self.xd1 - self.xl) ** 2
-        reaction_q = damper_q * (self.xq1 - self.xd2) / (self.xq1 - self.xl) ** 2 - i.imag
-        ifd = x.eq1 + (self.xd - self.xd1) * reaction_d + saturation * e2.imag
-        i1q = x.ed1 + (self.xq - self.xq1) * reaction_q + saturation * e2.real * self._q_share()
-        return {"omega": x.omega, "ifd": ifd, "i1q": i1q, "damper_d": damper_d, "damper_q": damper_q}
-
-    def initialize(self, s: Named) -> Values:
-        internal = s.voltage + s.current / self.admittance()
-        saturation = self.saturation(jnp.abs(internal))
-        delta = jnp.angle(
-            internal * (1 + saturation * self._q_share()) + 1j * (self.xq - self.xd2) * s.current
-        )
-        e2, i = to_rotor(internal, delta), to_rotor(s.current, delta)
-        return self.at_rest(s, delta) | {
-            "eq1": e2.imag + (self.xd1 - self.xd2) * i.real,
-            "ed1": e2.real - (self.xq1 - self.xd2) * i.imag,
-            "psikd": e2.imag - (self.xd2 - self.xl) * i.real,
-            "psikq": e2.real + (self.xd2 - self.xl) * i.imag,
-            "efd": e2.imag * (1 + saturation) + (self.xd - self.xd2) * i.real,
-        }
-
-    def equations(self, b: Blocks, s: Named) -> Values:
-        self.swing(b, s)
-        b.integrate("eq1", (s.efd - s.ifd) / self.td10)
-        b.integrate("ed1", -s.i1q / self.tq10)
-        b.integrate("psikd", s.damper_d / self.td20)
-        b.integrate("psikq", s.damper_q / self.tq20)
-        return {}
-
-    def _q_share(self) -> Array:
-        return (self.xq - self.xl) / (self.xd - self.xl)
