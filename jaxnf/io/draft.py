@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
+from jaxnf.errors import some_of
 from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Model, Shunt
 from jaxnf.grid.devices import model_class
-from jaxnf.io.names import device_names, some
+from jaxnf.io.names import device_names
 from jaxnf.io.records import Record
 
 Device = TypeVar("Device", Generator, Load, Shunt)
@@ -70,14 +71,10 @@ class Draft:
     def add_dc_terminal(self, bus: int, mw: float, mvar: float = 0.0) -> None:
         """A converter that draws this power whatever the voltage."""
         fixed = model_class("ZIP", "").complete({"p_power": 1, "q_power": 1}, "")
-        self.dc_terminals.append(
-            Load("", bus, mw / self.base_mva, mvar / self.base_mva, model=Model("ZIP", fixed))
-        )
+        self.dc_terminals.append(Load("", bus, mw / self.base_mva, mvar / self.base_mva, model=Model("ZIP", fixed)))
         self.notes["HVDC terminals are fixed injections, without controls; at buses"].append(bus)
 
-    def add_compensator(
-        self, bus: int, v_set: float, mvar_min: float, mvar_max: float, regulated: int = 0
-    ) -> None:
+    def add_compensator(self, bus: int, v_set: float, mvar_min: float, mvar_max: float, regulated: int = 0) -> None:
         """A converter that holds a voltage in the power flow."""
         q_min, q_max = mvar_min / self.base_mva, mvar_max / self.base_mva
         remote = regulated if regulated in self.buses and regulated != bus else None
@@ -85,9 +82,7 @@ class Draft:
 
     def named_units(self) -> list[tuple[Unit, Generator]]:
         names = device_names("G", [(unit.bus, unit.id) for unit, _ in self.units])
-        return [
-            (unit, replace(device, name=name)) for (unit, device), name in zip(self.units, names, strict=True)
-        ]
+        return [(unit, replace(device, name=name)) for (unit, device), name in zip(self.units, names, strict=True)]
 
     def named_customers(self) -> list[tuple[Customer, Load]]:
         loads = _named("load", [(customer.id, load) for customer, load in self.customers])
@@ -97,7 +92,7 @@ class Draft:
         generators = [generator for _, generator in self.named_units()]
         loads = [load for _, load in self.named_customers()]
         branches = self._distinct_branches()
-        warnings = [*self.warnings, *(f"{note}: {some(items)}." for note, items in self.notes.items())]
+        warnings = [*self.warnings, *(f"{note}: {some_of(items)}." for note, items in self.notes.items())]
         if self.out_of_service:
             counts = ", ".join(f"{kind} {count}" for kind, count in self.out_of_service.items())
             warnings.append(f"Out of service and left out: {counts}.")

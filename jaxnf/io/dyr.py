@@ -4,13 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from jaxnf.errors import InputError
+from jaxnf.errors import InputError, some_of
 from jaxnf.grid.case import ROLES, Case, Model
 from jaxnf.grid.devices import MODELS, Device
 from jaxnf.io.draft import Draft
 from jaxnf.io.dyr_records import DyrRecord, has_spare_value, read_model, split_records
 from jaxnf.io.files import TextFile
-from jaxnf.io.names import some
 
 # Relays, load shedding, monitors and scripted events: none is part of the vector field.
 _PASSED_OVER = re.compile(
@@ -21,21 +20,19 @@ _PASSED_OVER = re.compile(
 # A load model's last two letters say what its first field selects. The narrowest selection wins.
 _LOAD_SCOPES = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": None}
 
-# The records that define each (device, role). There are several if the file repeats one.
+# The records that define each (device, role), where a load's role is "model". There are several if the file repeats one.
 Definitions = dict[tuple[str, str], list[DyrRecord]]
 
 
-def attach_dyr(
-    case: Case, draft: Draft, file: TextFile, skip_unknown: bool = False
-) -> tuple[Case, Definitions]:
+def attach_dyr(case: Case, draft: Draft, file: TextFile, skip_unknown: bool = False) -> tuple[Case, Definitions]:
     records = split_records(file)
     if not records:
         raise InputError(f"{file.path.name} has no records. Check the path.")
-    reader = _Reader(case, draft)
+    reader = _Reader(draft)
     for record in records:
         reader.read(record)
     unknown = [
-        f"{name} ({len(found)}, line{'s' * (len(found) > 1)} {some(record.line for record in found)})"
+        f"{name} ({len(found)}, line{'s' * (len(found) > 1)} {some_of(record.line for record in found)})"
         for name, found in sorted(reader.unknown.items())
     ]
     if unknown and not skip_unknown:
@@ -47,14 +44,12 @@ def attach_dyr(
         raise InputError(
             f"No record of {file.path.name} is for a machine in {case.name}. Check that they belong together."
         )
-    generators = tuple(
-        replace(generator, models=reader.of_generator(generator.name)) for generator in case.generators
-    )
+    generators = tuple(replace(generator, models=reader.of_generator(generator.name)) for generator in case.generators)
     loads = tuple(replace(load, model=reader.of_load(load.name) or load.model) for load in case.loads)
-    warnings = [*file.warnings(), *(f"{note}: {some(items)}." for note, items in reader.notes.items())]
+    warnings = [*file.warnings(), *(f"{note}: {some_of(items)}." for note, items in reader.notes.items())]
     if reader.passed_over:
-        counts = (f"{name} ({count})" for name, count in reader.passed_over.items())
-        warnings.append(f"Relay, monitor and event records passed over: {', '.join(counts)}.")
+        counts = (f"{count} {name}" for name, count in reader.passed_over.items())
+        warnings.append(f"Records of {file.path.name} passed over: {', '.join(counts)}.")
     if unknown:
         warnings.append(f"Unknown models left out of {file.path.name}: {'; '.join(unknown)}.")
     attached = replace(
@@ -76,11 +71,9 @@ def _model_class(record: DyrRecord) -> type[Device] | None:
 
 
 class _Reader:
-    def __init__(self, case: Case, draft: Draft) -> None:
-        present = {generator.name for generator in case.generators}
-        named = {(unit.bus, unit.id): (device.name, unit.impedance) for unit, device in draft.named_units()}
-        self.units = {key: unit for key, unit in named.items() if unit[0] in present}
-        self.idle = draft.idle_units | (named.keys() - self.units.keys())
+    def __init__(self, draft: Draft) -> None:
+        self.units = {(unit.bus, unit.id): (device.name, unit.impedance) for unit, device in draft.named_units()}
+        self.idle = draft.idle_units
         self.customers = {load.name: customer for customer, load in draft.named_customers()}
         self.models: dict[tuple[str, str], Model] = {}
         self.load_models: dict[tuple[str, int, str], tuple[Model, list[DyrRecord]]] = {}
@@ -93,7 +86,7 @@ class _Reader:
     def read(self, record: DyrRecord) -> None:
         cls = _model_class(record)
         if cls is None and _PASSED_OVER.fullmatch(record.kind):
-            self.passed_over[record.kind] += 1
+            self.passed_over[f"{record.kind} (relay, monitor or event)"] += 1
         elif cls is not None and cls.role == "load":
             self._read_load(record, cls)
         else:
@@ -104,7 +97,7 @@ class _Reader:
         on_bus = cls is not None or (record.text("bus").isdecimal() and record.kind[-2:] not in _LOAD_SCOPES)
         key = (record.integer("bus", None) if on_bus else -1, record.label("id"))
         if key in self.idle:
-            self.notes["Records for machines out of service are passed over"].append(record.place)
+            self.passed_over["for machines out of service"] += 1
         elif cls is None:
             self.unknown[record.kind].append(record)
             self.with_unknown.add(self.units.get(key, ("",))[0])
@@ -133,9 +126,7 @@ class _Reader:
 
     def _define(self, earlier: list[DyrRecord], record: DyrRecord, same: bool, what: str) -> None:
         if not same:
-            raise record.error(
-                f"line {earlier[0].line} already gives the {what}, differently. Remove one of them."
-            )
+            raise record.error(f"line {earlier[0].line} already gives the {what}, differently. Remove one of them.")
         if earlier:
             self.notes["Repeated records count once"].append(record.place)
         earlier.append(record)
@@ -146,9 +137,7 @@ class _Reader:
             return models
         if name not in self.with_unknown:
             record = self.definitions[name, next(iter(models))][0]
-            raise record.error(
-                f"{name} has this controller but no machine record. Add one, or remove the controller."
-            )
+            raise record.error(f"{name} has this controller but no machine record. Add one, or remove the controller.")
         self.notes["Controllers are left out with their unknown machine model"].append(name)
         return {}
 
@@ -158,9 +147,7 @@ class _Reader:
         customer = self.customers[name]
         for scope, attribute in _LOAD_SCOPES.items():
             for label in (customer.id, "*"):
-                if found := self.load_models.get(
-                    (scope, getattr(customer, attribute) if attribute else 0, label)
-                ):
-                    self.definitions[name, "load"] = found[1]
+                if found := self.load_models.get((scope, getattr(customer, attribute) if attribute else 0, label)):
+                    self.definitions[name, "model"] = found[1]
                     return found[0]
         return None

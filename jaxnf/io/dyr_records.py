@@ -1,7 +1,7 @@
 """Cuts a DYR file into records, and turns a record into a model."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from jaxnf.grid.case import Model
 from jaxnf.grid.devices import Device
@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"\s*+(?:[#!%]|COM\b|Q\s*+$|END\s*+$)", re.IGNORECASE)
 class DyrRecord(Record):
     """`kind` is the model's name in capitals."""
 
-    last_line: int = 0
+    field_lines: list[int] = field(default_factory=list)
 
 
 def split_records(file: TextFile) -> list[DyrRecord]:
@@ -27,27 +27,23 @@ def split_records(file: TextFile) -> list[DyrRecord]:
         if _COMMENT.match(line):
             continue
         fields, comment = split_line(file, number, line)
-        if fields:
+        if any(fields):
             pending = pending or DyrRecord(file, number, "DYR", [], _LAYOUT)
             pending.fields += fields
+            pending.field_lines += [number] * len(fields)
         if pending and comment.startswith("/"):
-            pending.last_line = number
             if pending.fields != ["0"]:
                 records.append(_named(pending))
             pending = None
     if pending and pending.fields != ["0"]:
-        raise pending.error(
-            "the file ends before its closing slash. Add the slash, if the record is complete."
-        )
+        raise pending.error("the file ends before its closing slash. Add the slash, if the record is complete.")
     return records
 
 
 def _named(record: DyrRecord) -> DyrRecord:
     name = record.text("model").upper()
     if not re.fullmatch(r"[A-Z]\w*", name):
-        raise record.error(
-            "a record starts with a bus number, a model name and an id. Correct it, or remove it."
-        )
+        raise record.error("a record starts with a bus number, a model name and an id. Correct it, or remove it.")
     record.kind = record.text("user model", name).upper() if name.startswith("USR") else name
     return record
 
@@ -60,11 +56,7 @@ def read_model(record: DyrRecord, cls: type[Device], impedance: complex | None =
     """`impedance` is the source impedance of the machine, from the power-flow file."""
     names, texts = record_parameters(cls), record.fields[FIRST_VALUE:]
     if len(texts) != len(names) and not has_spare_value(record):
-        hint = (
-            "Look for a missing slash or an extra value."
-            if len(texts) > len(names)
-            else "Add what is missing."
-        )
+        hint = "Look for a missing slash or an extra value." if len(texts) > len(names) else "Add what is missing."
         raise record.error(
             f"it has {len(texts)} values, but {cls.__name__} takes {len(names)}: {' '.join(names)}. {hint}"
         )
@@ -77,9 +69,7 @@ def read_model(record: DyrRecord, cls: type[Device], impedance: complex | None =
     if impedance is not None:
         parts = {"r_source": impedance.real, "x_source": impedance.imag}
         values |= {
-            name: parts[declared.source]
-            for name, declared in cls.parameters.items()
-            if declared.source in parts
+            name: parts[declared.source] for name, declared in cls.parameters.items() if declared.source in parts
         }
     place = f"{record.place} (bus {record.text('bus')}, id {record.label('id')})"
     return Model(cls.__name__, cls.complete(values, place), record.place)

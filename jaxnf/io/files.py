@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,24 @@ class TextFile:
         """Without their ends. `str.splitlines` would also split at form feeds, unlike an editor."""
         return _LINE_END.split(self.text.rstrip("\x1a"))  # DOS editors end a file with Ctrl-Z
 
-    def line_ends(self) -> list[str]:
-        return _LINE_END.findall(self.text)
+    def joined(self, lines: list[str]) -> str:
+        """The inverse of `lines`, with this file's line ends. If lines were added, all get its first kind."""
+        ends = _LINE_END.findall(self.text)
+        if len(ends) != len(lines) - 1:
+            ends = (ends or ["\n"])[:1] * (len(lines) - 1)
+        ends.append(self.text[len(self.text.rstrip("\x1a")) :])
+        return "".join(line + end for line, end in zip(lines, ends, strict=True))
 
     def place(self, line: int) -> str:
         return f"{self.path.name}:{line}"
 
-    def encode(self, text: str) -> bytes:
-        return self.mark + text.encode(self.encoding)
+    def encode(self) -> bytes:
+        return self.mark + self.text.encode(self.encoding)
 
     def warnings(self) -> list[str]:
         if self.encoding.startswith("utf"):
             return []
-        return [
-            f"{self.path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        ]
+        return [f"{self.path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."]
 
 
 def read_text(path: PathLike) -> TextFile:

@@ -6,12 +6,13 @@ from pathlib import Path
 from jaxnf.cases import bundled_paths
 from jaxnf.errors import InputError, nearest_names
 from jaxnf.grid.case import Case
+from jaxnf.io.checks import check_case
 from jaxnf.io.dyr import Definitions, attach_dyr
 from jaxnf.io.files import PathLike, TextFile, read_text
+from jaxnf.io.matpower import read_matpower
 from jaxnf.io.raw import read_raw
-from jaxnf.io.topology import tidy
 
-_NETWORK_READERS = {".raw": read_raw}
+_NETWORK_READERS = {".raw": read_raw, ".m": read_matpower}
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,7 @@ def load_case(name_or_path: PathLike, dyr: PathLike | None = None, *, skip_unkno
 
 
 def read_source(name_or_path: PathLike, dyr: PathLike | None, skip_unknown: bool) -> Source:
-    return parse_source(
-        read_text(case_path(name_or_path)), None if dyr is None else read_text(dyr), skip_unknown
-    )
+    return parse_source(read_text(case_path(name_or_path)), None if dyr is None else read_text(dyr), skip_unknown)
 
 
 def parse_source(file: TextFile, dyr: TextFile | None = None, skip_unknown: bool = False) -> Source:
@@ -45,9 +44,7 @@ def parse_source(file: TextFile, dyr: TextFile | None = None, skip_unknown: bool
         from jaxnf.io.toml_case import read_toml  # pydantic is slow to import
 
         if dyr is not None:
-            raise InputError(
-                f"{file.path.stem} has its own dynamic models. A DYR file goes with a .raw or .m file."
-            )
+            raise InputError(f"{file.path.stem} has its own dynamic models. A DYR file goes with a .raw or .m file.")
         return Source(_finish(read_toml(file, skip_unknown), file), file)
     case, draft = _NETWORK_READERS[suffix](file)
     case = _finish(case, file)
@@ -58,7 +55,8 @@ def parse_source(file: TextFile, dyr: TextFile | None = None, skip_unknown: bool
 
 
 def _finish(case: Case, file: TextFile) -> Case:
-    return tidy(replace(case, warnings=(*file.warnings(), *case.warnings)), file.path.name)
+    check_case(case, file.path.name)
+    return replace(case, warnings=(*file.warnings(), *case.warnings))
 
 
 def case_path(name_or_path: PathLike) -> Path:
@@ -69,9 +67,7 @@ def case_path(name_or_path: PathLike) -> Path:
     if suffix in (".toml", *_NETWORK_READERS):
         return path
     if suffix == ".dyr":
-        raise InputError(
-            f"{path} holds only dynamic data. Give the .raw file as the case, and this one with --dyr."
-        )
+        raise InputError(f"{path} holds only dynamic data. Give the .raw file as the case, and this one with --dyr.")
     if suffix:
         raise InputError(
             f"jaxnf reads .toml, PSS/E .raw and MATPOWER .m files, not {path.name}. Export the case as one."

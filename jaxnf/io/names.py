@@ -1,4 +1,4 @@
-"""How devices, circuits and lists of them are named, whatever file they came from."""
+"""How devices and circuits are named, whatever file they came from."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,9 +8,7 @@ def device_names(prefix: str, devices: Sequence[tuple[int, str]]) -> list[str]:
     """From (bus, id) pairs: `G7` for a device alone on bus 7, else `G7_<id>`. A repeated id gets a number too."""
     on_bus = Counter(bus for bus, _ in devices)
     names = [f"{prefix}{bus}" if on_bus[bus] == 1 else f"{prefix}{bus}_{label}" for bus, label in devices]
-    return [
-        name if n == "1" else f"{name}_{n}" for name, n in zip(names, running_numbers(names), strict=True)
-    ]
+    return [name if n == "1" else f"{name}_{n}" for name, n in zip(names, running_numbers(names), strict=True)]
 
 
 def running_numbers(keys: Iterable[object]) -> list[str]:
@@ -21,10 +19,3 @@ def running_numbers(keys: Iterable[object]) -> list[str]:
         seen[key] += 1
         numbers.append(str(seen[key]))
     return numbers
-
-
-def some(items: Iterable[object], count: int = 5) -> str:
-    """The first few of a list, for a message that stays short."""
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - count} more" if len(texts) > count else ""
-    return ", ".join(texts[:count]) + more

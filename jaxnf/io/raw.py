@@ -4,23 +4,22 @@ import cmath
 import math
 from dataclasses import replace
 
-from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Shunt
-from jaxnf.io.draft import Customer, Draft, Unit
+from jaxnf.grid.case import Branch, Case, Generator, Shunt
+from jaxnf.io.buses import LOAD_BUS, SLACK_BUS, add_buses, add_fixed_shunt, add_load
+from jaxnf.io.draft import Draft, Unit
 from jaxnf.io.files import TextFile
 from jaxnf.io.raw_converters import add_converters
 from jaxnf.io.raw_sections import RawFile, read_sections
 from jaxnf.io.raw_transformers import add_transformers
 from jaxnf.io.records import Record
 
-_LOAD_BUS, _SLACK_BUS, _DEAD_BUS = 1, 3, 4
-
 
 def read_raw(file: TextFile) -> tuple[Case, Draft]:
     raw = read_sections(file)
     draft = Draft(raw.base_mva, raw.warnings)
-    buses = _add_buses(draft, raw)
+    buses = add_buses(draft, raw.records["bus"])
     for record in raw.records["load"]:
-        _add_load(draft, record, buses[draft.bus_of(record)])
+        add_load(draft, record, buses[draft.bus_of(record)])
     _add_shunts(draft, raw)
     for record in raw.records["branch"] + raw.records["switching device"]:
         _add_branch(draft, record)
@@ -35,57 +34,14 @@ def read_raw(file: TextFile) -> tuple[Case, Draft]:
     return draft.case(file.path.stem, raw.title, raw.frequency_hz), draft
 
 
-def _add_buses(draft: Draft, raw: RawFile) -> dict[int, Record]:
-    records: dict[int, Record] = {}
-    for record in raw.records["bus"]:
-        bus, kind = abs(record.integer("i", None)), record.code("ide", _LOAD_BUS, range(1, 5))
-        if bus in records:
-            raise record.error(f"bus {bus} is already on line {records[bus].line}. Remove or renumber one.")
-        records[bus] = record
-        if not draft.is_live("buses", kind != _DEAD_BUS):
-            draft.dead_buses.add(bus)
-            continue
-        kv, vm = record.positive("baskv", 0.0), record.positive("vm", 1.0)
-        draft.buses[bus] = Bus(bus, record.text("name"), kv, kind == _SLACK_BUS, vm, record.number("va"))
-        # Before revision 31 the bus record holds the shunt, and in revision 23 the load too.
-        if record.number("pl") or record.number("ql"):
-            _add_load(draft, record, record)
-        if record.number("gl") or record.number("bl"):
-            _add_fixed_shunt(draft, record)
-    return records
-
-
-def _add_load(draft: Draft, record: Record, bus_record: Record) -> None:
-    bus = draft.bus_of(record)
-    if not draft.is_live("loads", record.in_service(), bus):
-        return
-    p, q, ip, iq, yp, yq = (
-        record.number(name) / draft.base_mva for name in ("pl", "ql", "ip", "iq", "yp", "yq")
-    )
-    if record.integer("dgenm") and (record.number("dgenp") or record.number("dgenq")):
-        p, q = p - record.number("dgenp") / draft.base_mva, q - record.number("dgenq") / draft.base_mva
-        draft.notes["Distributed generation is netted off the load at buses"].append(bus)
-    groups = (record.integer(name, bus_record.integer(name, 1)) for name in ("owner", "zone", "area"))
-    # YQ is a susceptance: unlike QL and IQ it is negative for an inductive load.
-    load = Load("", bus, p, q, ip, iq, yp, 0.0 - yq)
-    draft.customers.append((Customer(bus, record.label("id"), *groups), load))
-
-
-def _add_fixed_shunt(draft: Draft, record: Record) -> None:
-    g, b = record.number("gl") / draft.base_mva, record.number("bl") / draft.base_mva
-    draft.shunts.append((record.label("id"), Shunt("", draft.bus_of(record), g, b)))
-
-
 def _add_shunts(draft: Draft, raw: RawFile) -> None:
     for record in raw.records["fixed shunt"]:
         if draft.is_live("shunts", record.in_service(), draft.bus_of(record)):
-            _add_fixed_shunt(draft, record)
+            add_fixed_shunt(draft, record)
     for record in raw.records["switched shunt"]:
         bus = draft.bus_of(record)
         if draft.is_live("shunts", record.in_service(), bus):
-            draft.shunts.append(
-                (f"SW{record.label('id')}", Shunt("", bus, b=record.number("binit") / draft.base_mva))
-            )
+            draft.shunts.append((f"SW{record.label('id')}", Shunt("", bus, b=record.number("binit") / draft.base_mva)))
             if record.integer("modsw", 1):
                 draft.notes["Switched shunts stay at their stored value (BINIT) at buses"].append(bus)
 
@@ -106,19 +62,15 @@ def _add_generators(draft: Draft, raw: RawFile, buses: dict[int, Record]) -> Non
     for record in raw.records["generator"]:
         bus, label = key = draft.bus_of(record), record.label("id")
         if key in lines:
-            raise record.error(
-                f"line {lines[key]} already has machine {label!r} at bus {bus}. Change one id."
-            )
+            raise record.error(f"line {lines[key]} already has machine {label!r} at bus {bus}. Change one id.")
         lines[key] = record.line
         if not draft.is_live("generators", record.in_service(), bus):
             draft.idle_units.add(key)
             continue
-        generator = _generator(draft, record, buses[bus].integer("ide", _LOAD_BUS))
+        generator = _generator(draft, record, buses[bus].integer("ide", LOAD_BUS))
         if record.number("rt") or record.number("xt"):
             generator = _behind_step_up(draft, record, generator)
-        draft.units.append(
-            (Unit(bus, label, complex(record.number("zr"), record.number("zx", 1.0))), generator)
-        )
+        draft.units.append((Unit(bus, label, complex(record.number("zr"), record.number("zx", 1.0))), generator))
     _move_slack_behind_step_up(draft)
 
 
@@ -135,18 +87,16 @@ def _generator(draft: Draft, record: Record, bus_kind: int) -> Generator:
     if q_min > q_max:
         raise record.error(f"QB ({q_min:g}) is above QT ({q_max:g}). Swap them.")
     if regulated and regulated not in draft.buses:
-        draft.notes["The remote bus is absent or out of service, so these hold their own voltage"].append(
-            record.place
-        )
-    if bus_kind == _LOAD_BUS:
+        draft.notes["The remote bus is absent or out of service, so these hold their own voltage"].append(record.place)
+    if bus_kind == LOAD_BUS:
         draft.notes["Generators on load buses (type 1) inject their stored power; at buses"].append(bus)
-    remote = regulated in draft.buses and regulated != bus and bus_kind != _SLACK_BUS
+    remote = regulated in draft.buses and regulated != bus and bus_kind != SLACK_BUS
     return Generator(
         "",
         bus,
         p / draft.base_mva,
         q / draft.base_mva,
-        v_set=None if bus_kind == _LOAD_BUS else record.positive("vs", 1.0),
+        v_set=None if bus_kind == LOAD_BUS else record.positive("vs", 1.0),
         regulated_bus=regulated if remote else None,
         q_min=q_min / draft.base_mva,
         q_max=q_max / draft.base_mva,
@@ -167,19 +117,13 @@ def _behind_step_up(draft: Draft, record: Record, generator: Generator) -> Gener
 
     def limit(q: float) -> float:
         # Past the nose of the curve a limit can never be reached.
-        return (
-            at_terminal(q).imag
-            if abs(2 * q * impedance.imag) < abs(inner) ** 2
-            else math.copysign(math.inf, q)
-        )
+        return at_terminal(q).imag if abs(2 * q * impedance.imag) < abs(inner) ** 2 else math.copysign(math.inf, q)
 
     voltage = inner + impedance * (complex(generator.p, generator.q) / inner).conjugate()
     name = f"terminal {bus.id} {record.label('id')}"
     terminal = draft.add_inner_bus(name, abs(voltage) or 1.0, math.degrees(cmath.phase(voltage)))
     draft.branches.append(Branch(bus.id, terminal, r=impedance.real, x=impedance.imag, tap=tap))
-    draft.notes["Step-up transformers in generator records got terminal buses"].append(
-        f"{terminal} (at {bus.id})"
-    )
+    draft.notes["Step-up transformers in generator records got terminal buses"].append(f"{terminal} (at {bus.id})")
     power = at_terminal(generator.q)
     return replace(
         generator,

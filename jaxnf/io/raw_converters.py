@@ -7,7 +7,7 @@ from jaxnf.io.raw_sections import RawFile
 from jaxnf.io.records import Record
 
 _BRIDGE = 3 * math.sqrt(2) / math.pi  # ideal dc voltage of a six-pulse bridge over its ac line voltage
-_HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2
+_HOLDS_DC_VOLTAGE = 1
 
 
 def add_converters(draft: Draft, raw: RawFile) -> None:
@@ -20,9 +20,7 @@ def add_converters(draft: Draft, raw: RawFile) -> None:
             _add_voltage_source(draft, record)
     for record in raw.records["multi-terminal dc"]:
         if draft.is_live("dc lines", record.integer("mdc") > 0):
-            draft.notes["Multi-terminal dc lines are NOT modeled, and their power is missing"].append(
-                record.place
-            )
+            draft.notes["Multi-terminal dc lines are NOT modeled, and their power is missing"].append(record.place)
     for record in raw.records["facts"]:
         if draft.is_live("FACTS devices", record.integer("mode", 1) > 0, draft.bus_of(record)):
             _add_facts(draft, record)
@@ -33,18 +31,14 @@ def _add_facts(draft: Draft, record: Record) -> None:
         draft.notes["Series FACTS devices are NOT modeled, and their path is open"].append(record.place)
         return
     rating = record.positive("shmx", 0.0) if record.text("shmx") else 9999.0
-    draft.add_compensator(
-        draft.bus_of(record), record.positive("vset", 1.0), -rating, rating, record.integer("remot")
-    )
+    draft.add_compensator(draft.bus_of(record), record.positive("vset", 1.0), -rating, rating, record.integer("remot"))
 
 
 def _current(record: Record, mw: float, kv: float, ohms: float) -> float:
     """In kA, such that `mw = (kv + ohms * current) * current`."""
     discriminant = kv**2 + 4 * ohms * mw
     if kv <= 0 or discriminant < 0:
-        raise record.error(
-            "the line cannot carry its power at its dc voltage. Check both, and its resistance."
-        )
+        raise record.error("the line cannot carry its power at its dc voltage. Check both, and its resistance.")
     return 2 * mw / (kv + math.sqrt(discriminant))
 
 
@@ -56,9 +50,7 @@ def _add_line_commutated(draft: Draft, record: Record) -> None:
     else:  # a positive demand is measured at the rectifier, a negative one at the inverter
         current = _current(record, abs(demand), scheduled, (resistance if demand > 0 else 0) - compounding)
     inverter_kv = scheduled - compounding * current
-    for end, kv, sign in zip(
-        record.more, (inverter_kv + resistance * current, inverter_kv), (1, -1), strict=True
-    ):
+    for end, kv, sign in zip(record.more, (inverter_kv + resistance * current, inverter_kv), (1, -1), strict=True):
         bridges = end.positive("nb", 1.0)
         behind_resistance = kv + sign * 2 * bridges * end.number("rc") * current
         mw = behind_resistance * current
@@ -70,10 +62,7 @@ def _add_line_commutated(draft: Draft, record: Record) -> None:
 def _tan_phi(draft: Draft, end: Record, bridge_kv: float, current: float) -> float:
     """Q over P of a bridge at the stored ac voltage and tap, its angle kept within its limits."""
     ac_kv = (
-        draft.buses[draft.bus_of(end)].vm
-        * end.number("ebas", None)
-        * end.positive("tr", 1)
-        / end.positive("tap", 1)
+        draft.buses[draft.bus_of(end)].vm * end.number("ebas", None) * end.positive("tr", 1) / end.positive("tap", 1)
     )
     if ac_kv <= 0:
         raise end.invalid("ebas", "greater than zero")
@@ -87,24 +76,26 @@ def _tan_phi(draft: Draft, end: Record, bridge_kv: float, current: float) -> flo
     return (2 * overlap + math.sin(2 * angle) - math.sin(2 * (angle + overlap))) / denominator
 
 
-def _add_voltage_source(draft: Draft, record: Record) -> None:
-    ends = {end.integer("type"): end for end in record.more}
-    if set(ends) != {_HOLDS_DC_VOLTAGE, _HOLDS_POWER}:
-        raise record.error(
-            "one converter must hold the dc voltage (TYPE 1) and the other the power (TYPE 2)."
-        )
-    held, driven = ends[_HOLDS_DC_VOLTAGE], ends[_HOLDS_POWER]
+def _drawn_by_converters(record: Record) -> list[tuple[Record, float]]:
+    """The MW that each end of a voltage-source line takes from its bus."""
+    held, driven = sorted(record.more, key=lambda end: end.code("type", 0, range(3)))
+    if driven.integer("type") == _HOLDS_DC_VOLTAGE:
+        raise record.error("both converters hold the dc voltage (TYPE 1). Let one hold the power (TYPE 2).")
+    if held.integer("type") != _HOLDS_DC_VOLTAGE:
+        return [(end, -end.number("dcset", None)) for end in record.more]
     delivered, kv, resistance = driven.number("dcset", None), held.number("dcset", None), record.number("rdc")
 
     def loss(end: Record, current: float) -> float:
-        return max(
-            end.number("aloss") / 1000 + end.number("bloss") * abs(current), end.number("minloss") / 1000
-        )
+        return max(end.number("aloss") / 1000 + end.number("bloss") * abs(current), end.number("minloss") / 1000)
 
     current = 0.0
     for _ in range(5):  # the loss is about a hundredth of the power, so each pass gains two digits
         current = _current(record, delivered + loss(driven, current), kv, -resistance)
-    for end, mw in ((driven, -delivered), (held, kv * current + loss(held, current))):
+    return [(driven, -delivered), (held, kv * current + loss(held, current))]
+
+
+def _add_voltage_source(draft: Draft, record: Record) -> None:
+    for end, mw in _drawn_by_converters(record):
         bus, setting = draft.bus_of(end), end.number("acset", 1.0)
         if end.code("mode", 1, range(1, 3)) == 1:
             draft.add_dc_terminal(bus, mw)

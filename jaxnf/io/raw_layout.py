@@ -2,6 +2,8 @@
 
 import re
 
+from jaxnf.io.records import positions
+
 REVISIONS = (23, 30, 31, 32, 33, 34, 35)
 
 # How the comment that begins each section spells it.
@@ -61,7 +63,7 @@ _OWNERS = "_ " * 8
 _RATINGS = "_ " * 12
 _MACHINE = "mbase zr zx rt xt gtap status _ _ _"
 
-# By the first revision that has each layout; `_` is a field that is not read.
+# By the first revision that has each layout.
 _FIELDS: dict[str, dict[int, str]] = {
     "header": {0: "ic sbase rev _ _ basfrq"},
     "bus": {
@@ -116,5 +118,5 @@ def layouts(revision: int) -> dict[str, dict[str, int]]:
     for kind, by_revision in _FIELDS.items():
         for since, names in by_revision.items():
             if since <= revision:
-                found[kind] = {name: position for position, name in enumerate(names.split()) if name != "_"}
+                found[kind] = positions(names)
     return found

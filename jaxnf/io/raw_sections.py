@@ -10,10 +10,8 @@ from jaxnf.io.files import TextFile
 from jaxnf.io.raw_layout import IGNORED, REVISIONS, heading, layouts, sections
 from jaxnf.io.records import Record, is_quoted, split_line, to_number
 
-_COMMENT = re.compile(r"[\s,]*+(?:$|/|@!)")
-_SYSTEM_WIDE = re.compile(
-    r"\s*+(?:0\b|(?:GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*+,)", re.IGNORECASE
-)
+_COMMENT = re.compile(r"\s*+(?:$|/|@!)")
+_SYSTEM_WIDE = re.compile(r"\s*+(?:0\b|(?:GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*+,)", re.IGNORECASE)
 _TITLE_LINES = 2
 
 
@@ -35,37 +33,29 @@ def read_sections(file: TextFile) -> RawFile:
     if header.text("ic") == "1":
         raise header.error("IC is 1, so the file only lists changes to another case. Export the whole case.")
     if to_number(header.text("ic", "0")) != 0:
-        raise header.error(
-            "a RAW file starts with a line like `0, 100.0, 33`. Add it, or remove what is above it."
-        )
+        raise header.error("a RAW file starts with a line like `0, 100.0, 33`. Add it, or remove what is above it.")
     start, title = _find_buses(file, lines)
     warnings = []
     revision = header.integer("rev")
     if not revision:
         revision = _guess_revision(split_line(file, *lines[start])[0])
-        warnings.append(
-            f"{header.place}: the header gives no revision; the bus records are those of {revision}."
-        )
+        warnings.append(f"{header.place}: the header gives no revision; the bus records are those of {revision}.")
     if revision not in REVISIONS:
-        raise header.error(
-            f"jaxnf reads revisions 23 and 30 to 35, not {revision}. Export the case as one of those."
-        )
+        raise header.error(f"jaxnf reads revisions 23 and 30 to 35, not {revision}. Export the case as one of those.")
     if not header.number("basfrq"):
         warnings.append(
             f"{header.place}: the header gives no frequency, so 60 Hz is assumed. For 50 Hz write it as "
             f"`0, {header.positive('sbase', 100):g}, {revision}, 0, 0, 50`."
         )
     records = _Scanner(file, iter(lines[start:]), revision, warnings).scan()
-    return RawFile(
-        revision, header.positive("sbase", 100.0), header.positive("basfrq", 60.0), title, records, warnings
-    )
+    return RawFile(revision, header.positive("sbase", 100.0), header.positive("basfrq", 60.0), title, records, warnings)
 
 
 def _find_buses(file: TextFile, lines: list[tuple[int, str]]) -> tuple[int, str]:
     """Past the titles, which may be missing, and the solver settings."""
     titles: list[str] = []
     for position, (number, line) in enumerate(lines[1:], 1):
-        if _SYSTEM_WIDE.match(line):
+        if _SYSTEM_WIDE.match(line) or not line.strip(", \t"):
             continue
         if len(titles) == _TITLE_LINES or _looks_like_a_bus(file, number, line):
             return position, titles[0] if titles else ""
@@ -92,9 +82,7 @@ def _guess_revision(bus: list[str]) -> int:
 
 
 class _Scanner:
-    def __init__(
-        self, file: TextFile, lines: Iterator[tuple[int, str]], revision: int, warnings: list[str]
-    ) -> None:
+    def __init__(self, file: TextFile, lines: Iterator[tuple[int, str]], revision: int, warnings: list[str]) -> None:
         self.file, self.lines, self.revision, self.warnings = file, lines, revision, warnings
         self.layouts = layouts(revision)
 
@@ -104,7 +92,9 @@ class _Scanner:
         for section in sections(self.revision):
             for number, line in self.lines:
                 fields, comment = split_line(self.file, number, line)
-                first = fields[0] if fields else ""
+                if not any(fields):  # a spreadsheet's empty row
+                    continue
+                first = fields[0]
                 if first.upper() == "Q":
                     return records
                 if to_number(first) == 0:
@@ -138,9 +128,7 @@ class _Scanner:
                 "cut short. If it is complete, add a last line `Q`."
             )
         if order.index(section) <= order.index("switched shunt"):
-            self.warnings.append(
-                f"{self.file.path.name} ends at the {section} data. Check that it is complete."
-            )
+            self.warnings.append(f"{self.file.path.name} ends at the {section} data. Check that it is complete.")
 
     def _read_more(self, record: Record) -> None:
         if record.kind == "transformer":
@@ -151,9 +139,7 @@ class _Scanner:
         elif record.kind == "vsc dc":
             self._take(record, "vsc converter", 2)
         elif record.kind == "multi-terminal dc":
-            self._take(
-                record, record.kind, sum(record.integer(count) for count in ("nconv", "ndcbs", "ndcln"))
-            )
+            self._take(record, record.kind, sum(record.integer(count) for count in ("nconv", "ndcbs", "ndcln")))
         elif record.kind == "impedance correction" and self.revision >= 34:
             # Six points to a line, until a point of zeros.
             last = record.fields[1:]

@@ -1,14 +1,15 @@
 """The transformers of a RAW file. powerio brings every winding, impedance and magnetizing code to per unit."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxnf.errors import InputError
 from jaxnf.grid.case import Branch
 from jaxnf.io.draft import Draft
-from jaxnf.io.powerio_bridge import parse_with_powerio
 from jaxnf.io.raw_sections import RawFile
 from jaxnf.io.records import Record, to_number
 
@@ -16,7 +17,7 @@ _PAIRS = ("1-2", "2-3", "3-1")
 # The status that takes only this winding of three out of service.
 _WINDING_OUT = (4, 2, 3)
 _KILOVOLTS, _LOSS_AND_MAGNITUDE, _LOSS_AND_CURRENT = 2, 3, 2  # values of CW, CZ and CM
-_PHASE_SHIFT_CONTROL = (3, 5)
+_PER_UNIT_OF_NOMINAL = 3  # a value of CW
 
 
 def add_transformers(draft: Draft, raw: RawFile) -> None:
@@ -26,10 +27,9 @@ def add_transformers(draft: Draft, raw: RawFile) -> None:
     records = [record for record in raw.records["transformer"] if _is_live(draft, record)]
     if not records:
         return
-    network = parse_with_powerio("\n".join(_tidy_lines(draft, records)), "psse", records[0].file)
+    network = _convert(draft, records)
     tables = {
-        record.integer("i"): _correction_table(record, raw.revision)
-        for record in raw.records["impedance correction"]
+        record.integer("i"): _correction_table(record, raw.revision) for record in raw.records["impedance correction"]
     }
     two = [record for record in records if not record.integer("k")]
     three = [record for record in records if record.integer("k")]
@@ -45,6 +45,15 @@ def add_transformers(draft: Draft, raw: RawFile) -> None:
             )
 
 
+def _convert(draft: Draft, records: list[Record]) -> Any:
+    import powerio  # slow to import, and only transformers need it
+
+    try:
+        return powerio.parse(io.StringIO("\n".join(_tidy_lines(draft, records))), format="psse").value
+    except powerio.PowerIOError as error:
+        raise InputError(f"{records[0].file.path.name}: a transformer is not valid ({error}). Correct it.") from None
+
+
 def _buses(draft: Draft, record: Record) -> list[int]:
     return [draft.bus_of(record, name) for name in "ijk"[: len(record.more) - 1]]
 
@@ -53,15 +62,23 @@ def _is_live(draft: Draft, record: Record) -> bool:
     buses = _buses(draft, record)
     if len(set(buses)) < len(buses):
         raise record.error("two windings are on the same bus. Correct the bus numbers.")
+    status = record.code("status", 1, range(5))
     if len(buses) == 2:
-        return draft.is_live("transformers", record.in_service(), *buses)
-    return draft.is_live(
-        "transformers", record.code("status", 1, range(5)) > 0 and not draft.dead_buses >= set(buses)
-    )
+        return draft.is_live("transformers", status not in (0, *_WINDING_OUT[:2]), *buses)
+    return draft.is_live("transformers", status > 0 and not draft.dead_buses >= set(buses))
 
 
 def _base_kv(draft: Draft, bus: int) -> float:
     return draft.buses[bus].kv if bus in draft.buses else 1.0
+
+
+def _ratio(draft: Draft, record: Record, winding: Record, bus: int) -> float:
+    """Of one winding, per unit of its bus's base voltage."""
+    kv, cw = _base_kv(draft, bus), record.integer("cw")
+    if cw == _KILOVOLTS:
+        return winding.positive("windv", kv) / kv
+    nominal = winding.number("nomv") if cw == _PER_UNIT_OF_NOMINAL else 0
+    return winding.positive("windv", 1.0) * (nominal / kv if nominal else 1.0)
 
 
 def _tidy_lines(draft: Draft, records: list[Record]) -> Iterator[str]:
@@ -97,10 +114,10 @@ def _tidy_record(draft: Draft, record: Record) -> Iterator[str]:
     yield ", ".join(map(repr, values))
     for bus, winding in zip(buses, windings, strict=True):
         kv, nominal = _base_kv(draft, bus), winding.positive("nomv", 0.0)
-        if not kv and (cw == _KILOVOLTS or (nominal and (cw == 3 or (cm == _LOSS_AND_CURRENT and bus == i)))):
-            raise record.error(
-                f"its data are in kV, but bus {bus} has no base voltage. Give the bus its BASKV."
-            )
+        if not kv and (
+            cw == _KILOVOLTS or (nominal and (cw == _PER_UNIT_OF_NOMINAL or (cm == _LOSS_AND_CURRENT and bus == i)))
+        ):
+            raise record.error(f"its data are in kV, but bus {bus} has no base voltage. Give the bus its BASKV.")
         ratio = winding.positive("windv", kv if cw == _KILOVOLTS else 1.0)
         yield f"{ratio!r}, {nominal or kv!r}, {winding.number('ang')!r}"
 
@@ -110,9 +127,7 @@ def _two_winding(draft: Draft, record: Record, converted: dict[str, Any]) -> Bra
     tap = converted["tap"]
     # powerio puts the magnetizing admittance behind the tap; here it sits on the bus.
     g, b = converted["g_fr"] / tap**2, converted["b_fr"] / tap**2
-    return Branch(
-        i, j, record.label("ckt"), converted["r"], converted["x"], 0.0, tap, converted["shift"], g, b
-    )
+    return Branch(i, j, record.label("ckt"), converted["r"], converted["x"], 0.0, tap, converted["shift"], g, b)
 
 
 def _star(draft: Draft, record: Record, converted: dict[str, Any]) -> Iterator[tuple[int, Branch]]:
@@ -125,9 +140,8 @@ def _star(draft: Draft, record: Record, converted: dict[str, Any]) -> Iterator[t
         if bus in draft.dead_buses or record.integer("status", 1) == _WINDING_OUT[index]:
             continue
         leg = sum(pairs) / 2 - pairs[(index + 1) % 3]
-        branch = Branch(
-            bus, star, record.label("ckt"), leg.real, leg.imag, 0.0, winding["tap"], winding["shift"]
-        )
+        leg = 0j if abs(leg) < 1e-12 else leg  # rounding must not turn a tie into a huge admittance
+        branch = Branch(bus, star, record.label("ckt"), leg.real, leg.imag, 0.0, winding["tap"], winding["shift"])
         yield (
             index,
             replace(branch, g_from=converted["mag_g"], b_from=converted["mag_b"]) if index == 0 else branch,
@@ -157,15 +171,8 @@ def _corrected(
         return branch
     if record.integer("zcod"):
         draft.notes["Impedance correction is applied to the winding, although ZCOD is 1"].append(record.place)
-    if abs(winding.integer("cod")) in _PHASE_SHIFT_CONTROL:
-        position = winding.number("ang")
-    else:  # the ratio in per unit of the winding's nominal voltage
-        kv = _base_kv(draft, branch.from_bus)
-        in_kv = record.integer("cw") == _KILOVOLTS
-        position = (
-            winding.positive("windv", kv) / winding.positive("nomv", kv)
-            if in_kv
-            else winding.positive("windv", 1)
-        )
-    impedance = complex(branch.r, branch.x) * complex(np.interp(position, *zip(*tables[number], strict=True)))
+    positions, factors = zip(*tables[number], strict=True)
+    by_angle = positions[0] < 0.5 or positions[-1] > 1.5  # PSS/E's rule for telling angles from ratios
+    position = winding.number("ang") if by_angle else _ratio(draft, record, winding, branch.from_bus)
+    impedance = complex(branch.r, branch.x) * complex(np.interp(position, positions, factors))
     return replace(branch, r=impedance.real, x=impedance.imag)

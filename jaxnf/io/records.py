@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from jaxnf.errors import InputError
 from jaxnf.io.files import TextFile
 
-# A quote that a letter follows is an apostrophe, as in 'O'BRIEN'. Two commas in a row leave a field empty.
+# A quote that is doubled, or that a letter follows, is an apostrophe, as in 'O'BRIEN'. Two commas in a row leave a field empty.
 _FIELD = re.compile(
     r"""\s*+(?:
-        (?P<field>'(?:[^']++|'(?=[^\W\d_]))*'|"[^"]*+"|(?:[^\s,/'"@]|@(?!!))++|(?=,))\s*+,?
+        (?P<field>'(?:[^']++|''|'(?=[^\W\d_]))*'|"[^"]*+"|(?:[^\s,/'"@]|@(?!!))++|(?=,))\s*+,?
         |(?:/|@!|$).*
         |(?P<unclosed>.+)
     )""",
@@ -25,23 +25,21 @@ _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u200b\ufeff", "''\"\
 LARGEST = 1e30
 
 
-def _plain(line: str) -> str:
+def plain(line: str) -> str:
     return line if line.isascii() else line.translate(_TYPOGRAPHY)
 
 
 def field_spans(line: str) -> list[tuple[int, int]]:
     """The columns of each field of a line that `split_line` accepts."""
-    return [match.span("field") for match in _FIELD.finditer(_plain(line)) if match["field"] is not None]
+    return [match.span("field") for match in _FIELD.finditer(plain(line)) if match["field"] is not None]
 
 
 def split_line(file: TextFile, number: int, line: str) -> tuple[list[str], str]:
     """The fields of a line, quotes kept, and the comment from its slash on."""
     fields = []
-    for match in _FIELD.finditer(_plain(line)):
+    for match in _FIELD.finditer(plain(line)):
         if match["unclosed"]:
-            raise InputError(
-                f"{file.place(number)}: the quote at {match['unclosed']!r:.40} never ends. Close it."
-            )
+            raise InputError(f"{file.place(number)}: the quote at {match['unclosed']!r:.40} never ends. Close it.")
         if match["field"] is None:
             return fields, match[0].strip()
         fields.append(match["field"])
@@ -49,7 +47,7 @@ def split_line(file: TextFile, number: int, line: str) -> tuple[list[str], str]:
 
 
 def unquote(text: str) -> str:
-    return text[1:-1].strip() if is_quoted(text) else text
+    return text[1:-1].replace("''", "'").strip() if is_quoted(text) else text
 
 
 def is_quoted(text: str) -> bool:
@@ -64,6 +62,11 @@ def to_number(text: str) -> float | None:
     if abs(value) < 1 / LARGEST:
         return 0.0
     return value if abs(value) <= LARGEST else None
+
+
+def positions(names: str) -> dict[str, int]:
+    """A record's layout, from the names of its fields in order; `_` is one that is not read."""
+    return {name: position for position, name in enumerate(names.split()) if name != "_"}
 
 
 @dataclass(slots=True)
@@ -119,6 +122,8 @@ class Record:
 
     def code(self, name: str, default: int, valid: range) -> int:
         value = self.integer(name, default)
+        if value == 0 and 0 not in valid:  # some programs write zero for the default
+            return default
         if value not in valid:
             raise self.invalid(name, f"from {valid[0]} to {valid[-1]}")
         return value

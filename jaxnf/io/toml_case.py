@@ -7,12 +7,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from jaxnf.errors import InputError, nearest_names
+from jaxnf.errors import InputError, nearest_names, some_of
 from jaxnf.grid.case import ROLES, Branch, Bus, Case, Generator, Load, Model, Shunt
 from jaxnf.grid.devices import MODELS, model_class
 from jaxnf.io.files import TextFile
-from jaxnf.io.names import device_names, running_numbers, some
-from jaxnf.io.toml_schema import SECTIONS, VERSION, CaseTable, DeviceTable
+from jaxnf.io.names import device_names, running_numbers
+from jaxnf.io.toml_schema import SECTIONS, CaseTable, DeviceTable
+from jaxnf.io.toml_writer import VERSION
 
 MAX_NESTING = 32
 # tomllib takes quadratic time over a dotted key. No key of a case has more than four parts.
@@ -28,9 +29,7 @@ def read_toml(file: TextFile, skip_unknown: bool = False) -> Case:
             **entry.model_dump(exclude={"name", "base_mva", *ROLES}),
             name=name,
             base_mva=entry.base_mva or table.base_mva,
-            models={
-                role: model for role in ROLES if (model := models.read(getattr(entry, role), name, role))
-            },
+            models={role: model for role in ROLES if (model := models.read(getattr(entry, role), name, role))},
         )
         for name, entry in zip(_names("G", table.generators), table.generators, strict=True)
     ]
@@ -43,9 +42,7 @@ def read_toml(file: TextFile, skip_unknown: bool = False) -> Case:
         for name, entry in zip(_names("load", table.loads), table.loads, strict=True)
     ]
     return Case(
-        **table.model_dump(
-            include={"description", "base_mva", "frequency_hz", "reference", "reactive_limits"}
-        ),
+        **table.model_dump(include={"description", "base_mva", "frequency_hz", "reference", "reactive_limits"}),
         name=file.path.stem if table.name is None else table.name,
         buses=tuple(Bus(**entry.model_dump()) for entry in table.buses),
         branches=tuple(
@@ -59,17 +56,13 @@ def read_toml(file: TextFile, skip_unknown: bool = False) -> Case:
             for name, entry in zip(_names("shunt", table.shunts), table.shunts, strict=True)
         ),
         skipped_models=tuple(dict.fromkeys([*table.skipped_models, *models.skipped])),
-        warnings=tuple(
-            f"Unknown model {name} left out: {some(users)}." for name, users in models.skipped.items()
-        ),
+        warnings=tuple(f"Unknown model {name} left out: {some_of(users)}." for name, users in models.skipped.items()),
     )
 
 
 def _parse(file: TextFile) -> dict[str, Any]:
     text = "\n".join(file.lines())
-    too_deep = InputError(
-        f"{file.path.name} nests keys or lists far more deeply than a case does. Check the file."
-    )
+    too_deep = InputError(f"{file.path.name} nests keys or lists far more deeply than a case does. Check the file.")
     if _DEEP_KEY.search(text):
         raise too_deep
     try:
@@ -88,9 +81,7 @@ def _parse(file: TextFile) -> dict[str, Any]:
 def _validate(file: TextFile, document: dict[str, Any]) -> CaseTable:
     version = document.get("version")
     if version is None:
-        raise InputError(
-            f"{file.path.name} has no version. If it is a jaxnf case, start it with `version = 1`."
-        )
+        raise InputError(f"{file.path.name} has no version. If it is a jaxnf case, start it with `version = 1`.")
     if version != VERSION:
         raise InputError(
             f"{file.path.name} has version = {version!r}, and this jaxnf reads version = {VERSION}. "
@@ -113,11 +104,7 @@ def _explain(problem: Mapping[str, Any], document: dict[str, Any]) -> str:
         where = f"{location[0]} entry {location[1] + 1}"
         if not isinstance(entry, dict):
             return f"{where} must be a table: {{ key = value, ... }}."
-        label = [
-            f"{name} = {entry[name]!r}"
-            for name in ("name", "id", "bus", "from_bus", "to_bus")
-            if name in entry
-        ]
+        label = [f"{name} = {entry[name]!r}" for name in ("name", "id", "bus", "from_bus", "to_bus") if name in entry]
         where += f" ({', '.join(label)}): " if label else ": "
     if problem["type"] == "extra_forbidden":
         if where and key in CaseTable.model_fields:
@@ -154,9 +141,7 @@ class _Models:
             return None
         cls = model_class(name, place)
         if cls.role != role:
-            raise InputError(
-                f"{place}: {cls.__name__} has the role {cls.role!r}, not {role!r}. Move it there."
-            )
+            raise InputError(f"{place}: {cls.__name__} has the role {cls.role!r}, not {role!r}. Move it there.")
         for key, value in values.items():
             if type(value) not in (int, float) or (isinstance(value, int) and abs(value) > 2**63):
                 hint = " Move it above the first [table]." if key in CaseTable.model_fields else ""

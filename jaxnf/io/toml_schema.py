@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-VERSION = 1
-
 Positive = Annotated[float, Field(gt=0)]
 Limit = Annotated[float, Field(allow_inf_nan=True)]
 BusId = Annotated[int, Field(ge=0, lt=2**31)]

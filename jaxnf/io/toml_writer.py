@@ -1,0 +1,86 @@
+"""Writes a case as TOML, and new parameter values into an existing TOML case."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from jaxnf.errors import InputError
+from jaxnf.grid.case import ROLES, Case, Generator, Model
+from jaxnf.grid.parameters import element_name
+from jaxnf.io.files import PathLike, TextFile, write_atomically
+
+VERSION = 1
+_SECTIONS = ("buses", "branches", "loads", "shunts", "generators")
+_SETTINGS = ("name", "description", "base_mva", "frequency_hz", "reference", "reactive_limits", "skipped_models")
+# Written even at their defaults: the file format has none for them, or another one.
+_ALWAYS = ("x", "circuit", "base_mva")
+
+
+def save_case(case: Case, path: PathLike) -> None:
+    """Write `case` as a TOML file that reads back equal. Its warnings become comments."""
+    if not str(path).lower().endswith(".toml"):
+        raise InputError(f"A case is written as TOML, so the name {path} must end in .toml.")
+    write_atomically(path, case_text(case))
+
+
+def case_text(case: Case) -> str:
+    lines = [f"# {''.join(filter(str.isprintable, warning))}" for warning in case.warnings]
+    lines.append(f"version = {VERSION}")
+    lines += [f"{key} = {_value(value)}" for key in _SETTINGS if (value := getattr(case, key)) not in (None, ())]
+    for section in _SECTIONS:
+        if section != "generators" and (elements := getattr(case, section)):
+            lines += ["", f"{section} = [", *(f"  {{ {', '.join(_pairs(element))} }}," for element in elements), "]"]
+    for generator in case.generators:
+        lines += ["", "[[generators]]", *_pairs(generator)]
+    return "\n".join(lines) + "\n"
+
+
+def _pairs(element: Any) -> Iterator[str]:
+    for field in fields(element):
+        value = getattr(element, field.name)
+        if field.name != "models" and (value != field.default or field.name in _ALWAYS):
+            yield f"{field.name} = {_value(value)}"
+    if isinstance(element, Generator):
+        yield from (f"{role} = {_value(element.models[role])}" for role in reversed(ROLES) if role in element.models)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Model):
+        pairs = (f"{_key(name)} = {_value(number)}" for name, number in value.parameters.items())
+        return f"{{ {', '.join([f'type = {_value(value.name)}', *pairs])} }}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, str | bool):  # JSON's escapes are TOML's, but for this one character
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return str(int(value)) if hasattr(value, "__index__") else repr(float(value))
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() else _value(name)
+
+
+def with_new_values(file: TextFile, case: Case, changes: Mapping[str, float]) -> str:
+    """The text of `file`, which reads as `case`, with only these parameters changed."""
+    import tomlkit  # slow to import, and needed only here
+
+    document = tomlkit.parse("\n".join(file.lines()))
+    entries: dict[str, Any] = {
+        element_name(element): entry
+        for section in _SECTIONS
+        if section != "buses"
+        for element, entry in zip(getattr(case, section), document.get(section, ()), strict=True)
+    }
+    for name, value in changes.items():
+        owner, _, key = name.rpartition(".")
+        if owner in entries:
+            entries[owner][key] = value
+            continue
+        device, _, role = owner.rpartition(".")
+        entry = entries[device]
+        if isinstance(entry[role], str):  # other devices share the template, so it gets an override
+            override = tomlkit.inline_table()
+            override["template"] = str(entry[role])
+            entry[role] = override
+        entry[role][key] = value
+    return file.joined(document.as_string().split("\n"))
