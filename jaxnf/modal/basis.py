@@ -1,0 +1,87 @@
+"""Kept modes, and the change between their complex coordinates and real ones.
+
+Modes are ordered: one of each complex pair, then their conjugates, then the real modes. The real basis holds
+the real parts of the first group, then its imaginary parts, then the real modes. Derivatives are taken and
+polynomials are evaluated in the real basis; only the homological equations need the complex one.
+"""
+
+from itertools import product
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex
+
+from jaxnf.modal.monomials import monomials, position, repeats
+
+
+class Basis(eqx.Module):
+    eigenvalues: Complex[Array, " m"]
+    right: Complex[Array, "n m"]
+    left: Complex[Array, "m n"]
+    pairs: int = eqx.field(static=True)
+
+    @property
+    def size(self) -> int:
+        return self.eigenvalues.shape[-1]
+
+    @property
+    def partner(self) -> np.ndarray:
+        """The position of each mode's conjugate."""
+        first = np.arange(self.pairs)
+        return np.concatenate([first + self.pairs, first, np.arange(2 * self.pairs, self.size)])
+
+    @property
+    def directions(self) -> Array:
+        """The real basis vectors, one a row."""
+        upper, real = self.right.T[: self.pairs], self.right.T[2 * self.pairs :]
+        return jnp.concatenate([upper.real, upper.imag, real.real])
+
+    @property
+    def projection(self) -> Array:
+        """The matrix from a deviation of the states to its real coordinates."""
+        return self.to_real(self.left.T).T
+
+    def first_pairs(self, count: int) -> "Basis":
+        chosen = np.concatenate([np.arange(count), self.pairs + np.arange(count)])
+        return Basis(self.eigenvalues[chosen], self.right[:, chosen], self.left[chosen], count)
+
+    def to_real(self, modal: Array) -> Array:
+        """Real coordinates along the last axis."""
+        upper, real = modal[..., : self.pairs], modal[..., 2 * self.pairs :]
+        return jnp.concatenate([2 * upper.real, -2 * upper.imag, real.real], axis=-1)
+
+    def to_modal(self, real: Array) -> Array:
+        """Modal coordinates along the last axis. Linear, so `real` may itself be complex."""
+        cosine, sine, rest = jnp.split(real, [self.pairs, 2 * self.pairs], axis=-1)
+        return jnp.concatenate([(cosine - 1j * sine) / 2, (cosine + 1j * sine) / 2, rest], axis=-1)
+
+    def along_modes(self, derivative: Array, degree: int) -> Array:
+        """A symmetric derivative along the modes, from its rows along the real basis."""
+        return self._combine(derivative, degree, [(1, 1j), (1, -1j), (1, 0)])
+
+    def along_real(self, derivative: Array, degree: int) -> Array:
+        """The inverse of `along_modes`. The result is real if the outputs are real quantities."""
+        return self._combine(derivative, degree, [(0.5, 0.5), (-0.5j, 0.5j), (1, 0)])
+
+    def modal_coefficients(self, real: Array, degree: int) -> Array:
+        """A polynomial map in modal coordinates, from the same map in real ones."""
+        factorials = repeats(self.size, degree)[:, None]
+        return self.to_modal(self.along_modes(real * factorials, degree)) / factorials
+
+    def real_coefficients(self, modal: Array, degree: int) -> Array:
+        factorials = repeats(self.size, degree)[:, None]
+        # The outputs of a real map come in conjugate pairs only after the change of inputs.
+        return self.to_real(self.along_real(modal * factorials, degree)) / factorials
+
+    def _combine(self, derivative: Array, degree: int, weights: list[tuple[complex, complex]]) -> Array:
+        own = np.arange(self.size)
+        sources = np.stack([np.minimum(own, self.partner), np.maximum(own, self.partner)]).astype(np.int32)
+        weight = np.repeat(np.array(weights), [self.pairs, self.pairs, self.size - 2 * self.pairs], axis=0).T
+        factors = monomials(self.size, degree).T
+        sides = np.array(list(product((0, 1), repeat=degree)))
+        # Indexed on the device: as constants, these tables would dwarf the rest of the program.
+        rows = position(self.size, list(jnp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
+        scales = jnp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
+        terms = [scale[:, None] * derivative[row] for scale, row in zip(scales, rows, strict=True)]
+        return sum(terms[1:], terms[0])

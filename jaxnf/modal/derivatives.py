@@ -1,0 +1,107 @@
+"""Directional derivatives of a field, by nested forward mode along real directions.
+
+Tracing a third derivative of a grid takes seconds. So there is one kernel for each order, with a fixed
+batch size, and every caller feeds it chunk by chunk. That also bounds the memory.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxnf.modal.field import Field
+from jaxnf.modal.tracing import is_traced
+
+_CHUNK_ENTRIES = 2**15
+# Above this many entries, reverse mode recomputes each chunk instead of storing its intermediates.
+_STORED_ENTRIES = 2**19
+
+
+class Rows(NamedTuple):
+    """The directions `table[index]`, which are only ever formed a chunk at a time."""
+
+    table: Array
+    index: np.ndarray
+
+
+def every_row(table: Array) -> Rows:
+    return Rows(table, np.arange(len(table)))
+
+
+def _first(field: Field, x: Array, a: Array) -> Array:
+    return jax.jvp(field, (x,), (a,))[1]
+
+
+def _second(field: Field, x: Array, a: Array, b: Array, ab: Array) -> Array:
+    return jax.jvp(partial(_first, field), (x, a), (b, ab))[1]
+
+
+def _batched(derivative: Callable[..., Array]) -> Callable[..., Array]:
+    def kernel(field: Field, *directions: Array) -> Array:
+        return jax.vmap(partial(derivative, field))(*directions)
+
+    kernel.__name__ = derivative.__name__
+    return jax.jit(kernel)
+
+
+@_batched
+def rate(field: Field, deviation: Array) -> Array:
+    """f(x0 + deviation)."""
+    return field(field.x0 + deviation)
+
+
+@_batched
+def first(field: Field, a: Array) -> Array:
+    """A a."""
+    return _first(field, field.x0, a)
+
+
+@_batched
+def second(field: Field, a: Array, b: Array) -> Array:
+    """H2(a, b)."""
+    return jax.jvp(lambda x: _first(field, x, a), (field.x0,), (b,))[1]
+
+
+@_batched
+def third(field: Field, a: Array, b: Array, c: Array, bc: Array, ac: Array, ab: Array) -> Array:
+    """H3(a, b, c) + H2(a, bc) + H2(b, ac) + H2(c, ab): the third derivative along a curved surface."""
+    return jax.jvp(partial(_second, field), (field.x0, a, b, ab), (c, ac, bc, jnp.zeros_like(a)))[1]
+
+
+def along(kernel: Callable[..., Array], field: Field, *directions: Rows, onto: Array | None = None) -> Array:
+    """One row of `kernel` for each set of directions, multiplied by the matrix `onto` if there is one."""
+    count = len(directions[0].index)
+    chunk = int(np.clip(2 ** round(np.log2(_CHUNK_ENTRIES / field.size)), 64, 256))
+    index = np.stack([rows.index for rows in directions]).astype(np.int32)
+    index = np.pad(index, ((0, 0), (0, -count % chunk)), mode="edge")
+    chunks = index.reshape(len(directions), -1, chunk).swapaxes(0, 1)
+    tables = [rows.table for rows in directions]
+
+    def evaluate(positions: Array) -> Array:
+        values = kernel(field, *_take(tables, positions))
+        return values if onto is None else _project(values, onto)
+
+    if not is_traced(field, tables, onto):
+        # A loop in Python lets every count share one compiled kernel.
+        return _join([evaluate(positions) for positions in chunks], count)
+    step = jax.checkpoint(evaluate) if count * field.size > _STORED_ENTRIES else evaluate
+    return jnp.concatenate(jax.lax.map(step, chunks))[:count]
+
+
+@jax.jit
+def _take(tables: Sequence[Array], positions: Array) -> list[Array]:
+    return [table[index] for table, index in zip(tables, positions, strict=True)]
+
+
+@jax.jit
+def _project(values: Array, onto: Array) -> Array:
+    return values @ onto.T
+
+
+@partial(jax.jit, static_argnames="count")
+def _join(chunks: Sequence[Array], count: int) -> Array:
+    return jnp.concatenate(chunks)[:count]

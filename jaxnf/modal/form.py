@@ -1,0 +1,196 @@
+"""The normal form of a vector field: the public object, and the function that builds it."""
+
+from numbers import Real
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxnf.errors import InputError
+from jaxnf.modal.basis import Basis
+from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation
+from jaxnf.modal.field import VectorField
+from jaxnf.modal.indices import Indices, compute_indices
+from jaxnf.modal.inversion import Inverse, invert
+from jaxnf.modal.kept import KeptModes, as_targets, keep_all, keep_nearest
+from jaxnf.modal.linear_modes import Spectrum, linearization_of, oscillatory_positions
+from jaxnf.modal.linearization import Linearization
+from jaxnf.modal.monomials import monomial_count, monomials
+from jaxnf.modal.normal_transient import NormalTransient, coordinates_of
+from jaxnf.modal.reduced import ReducedModel, reduce
+from jaxnf.modal.schur import factorize
+from jaxnf.modal.status import first_failure
+from jaxnf.modal.tracing import is_traced, remembered
+from jaxnf.modal.transformation import RECIPES, NearResonance, split
+from jaxnf.modal.transient import Prediction, deviation
+
+METHODS = ("linear", "2-2-1", "3-2-3S", "3-3-1", "3-3-3", "3-3-3R", "3-3-3R+", "series-2", "series-3")
+_SECOND_ORDER_METHODS = ("linear", "2-2-1", "series-2")
+
+# The working memory of a response, as a multiple of one cubic tensor, and the most that is attempted.
+_WORKING_COPIES = 14
+_MEMORY_LIMIT = 8e9
+
+
+class NormalForm(eqx.Module):
+    """`x = x0 + right @ (w + h2(w) + h3(w))`. Cubic tensors are computed when first needed, then reused."""
+
+    linearization: Linearization
+    kept: KeptModes
+    basis: Basis
+    coupling: Complex[Array, "M M"]
+    """`c[j, l]` in `dw_j/dt = (lambda_j + sum_l c[j, l] |w_l|^2) w_j`."""
+    near: NearResonance
+    prepared: ReducedModel | None
+    order: int = eqx.field(static=True)
+
+    @property
+    def eigenvalues(self) -> Complex[Array, " m"]:
+        """The kept modes: one of each pair, then their conjugates, then the real ones."""
+        return self.basis.eigenvalues
+
+    @property
+    def right(self) -> Complex[Array, "n m"]:
+        return self.basis.right
+
+    @property
+    def left(self) -> Complex[Array, "m n"]:
+        return self.basis.left
+
+    @property
+    def oscillatory(self) -> np.ndarray:
+        """(M,) positions in `eigenvalues` of the oscillatory modes with positive frequency."""
+        return np.arange(self.coupling.shape[-1])
+
+    @property
+    def status(self) -> Array:
+        """Under a JAX transformation, what would otherwise have raised while the normal form was built."""
+        return first_failure(self.linearization.status, self.kept.status)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return METHODS if self.order >= 3 else _SECOND_ORDER_METHODS
+
+    @property
+    @remembered
+    def h2(self) -> Complex[Array, "m pairs"]:
+        """One column for each row of `monomials(2)`. Terms in exact resonance are zero."""
+        return quadratic_transformation(self.linearization.field, self.basis)
+
+    @property
+    @remembered
+    def h3(self) -> Complex[Array, "m triples"]:
+        """One column for each row of `monomials(3)`. Terms in `coupling` or in exact resonance are zero."""
+        if self.order < 3:
+            raise InputError("This normal form has order 2, so it has no h3. Build it with order=3.")
+        _require_memory(self.basis.size)
+        return cubic_transformation(self.linearization, self.kept, self.basis, len(self.oscillatory))
+
+    def monomials(self, degree: int) -> np.ndarray:
+        """One row of positions in `eigenvalues` for each distinct monomial: `[0, 0, 2]` is `w0^2 w2`."""
+        if degree not in (2, 3):
+            raise InputError(f"degree is {degree!r}, but the transformation has terms of degree 2 and 3.")
+        return monomials(self.basis.size, degree)
+
+    @property
+    @remembered
+    def model(self) -> ReducedModel:
+        if self.prepared is not None:
+            return self.prepared
+        _require_memory(self.basis.size)
+        return reduce(self.linearization, self.kept, self.basis, len(self.oscillatory))
+
+    def prepare(self) -> "NormalForm":
+        """The same normal form with its cubic tensors inside, so that a jitted function need not redo them."""
+        return eqx.tree_at(lambda form: form.prepared, self, self.model, is_leaf=lambda leaf: leaf is None)
+
+    def transient(self, x_start: Any, ts: Any, *, steps: int | None = None) -> NormalTransient:
+        """For several methods, error estimates and large-swing modes from one initial state."""
+        return NormalTransient(
+            self.linearization, self.kept, lambda: self.model, self.near, self.methods, x_start, ts, steps
+        )
+
+    def response(
+        self, x_start: Any, ts: Any, method: str = "3-3-3R", *, steps: int | None = None
+    ) -> Float[Array, "times n"]:
+        """The absolute states at the times `ts`, from `x_start` at time 0.
+
+        A failure raises `NumericalError`. Under `jit` or `vmap` it gives NaN, and `predict` gives the cause.
+        """
+        return self.transient(x_start, ts, steps=steps).response(method)
+
+    def predict(self, x_start: Any, ts: Any, method: str = "3-3-3R", *, steps: int | None = None) -> Prediction:
+        """As `response`, with a status in place of an exception."""
+        return self.transient(x_start, ts, steps=steps).predict(method)
+
+    def indices(self, x_start: Any, *, horizon: Any = 10.0, method: str = "3-3-3R") -> Indices:
+        """The indices at the normal coordinates that `method` gives `x_start`. Check their `status`."""
+        if method not in RECIPES:
+            raise InputError(f"{method!r} is not a transformation. Choose from {', '.join(RECIPES)}.")
+        if not is_traced(horizon) and not (np.ndim(horizon) == 0 and 0 < horizon < np.inf):
+            raise InputError(f"horizon must be a positive time, not {horizon!r}.")
+        start = coordinates_of(self.basis, deviation(self.linearization, x_start))
+        model = self.model
+
+        def inverse(name: str) -> Inverse:
+            parts = split(model, RECIPES[name], self.near, start)
+            found = invert(parts.transformation, start)
+            return Inverse(found.point, found.conditioning, first_failure(self.status, parts.status, found.status))
+
+        return compute_indices(model, self.coupling, start, inverse(method), inverse("2-2-1"), horizon)
+
+    def __repr__(self) -> str:
+        return (
+            f"NormalForm(order {self.order}, {self.linearization.field.size} states, "
+            f"{self.basis.size} kept modes, {len(self.oscillatory)} oscillatory)"
+        )
+
+
+def normal_form(
+    f: VectorField,
+    x0: Any,
+    args: Any = None,
+    *,
+    order: int = 3,
+    modes: Any = None,
+    threshold: float | None = None,
+    spectrum: Spectrum | None = None,
+) -> NormalForm:
+    """The normal form of `dx/dt = f(x, args)` around the equilibrium `x0`.
+
+    `modes` keeps the oscillatory modes nearest to its complex values, with their conjugates, and the real modes
+    nearest to its real values. Shapes are then static, so `jit`, `vmap` and `grad` work. None keeps them all.
+    With a `threshold` in rad/s, 3-3-3R keeps the terms with a smaller divisor, whatever their amplitude.
+    """
+    if order not in (2, 3):
+        raise InputError(f"order is {order!r}, but the normal form has orders 2 and 3.")
+    if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold < np.inf):
+        raise InputError(f"threshold must be a positive number of rad/s or None, not {threshold!r}.")
+    targets = None if modes is None else as_targets(modes)
+    linearization = linearization_of(f, x0, args, spectrum)
+    schur = None if spectrum is None else spectrum.schur
+    if targets is not None:
+        kept, oscillatory = keep_nearest(linearization.jacobian, targets, schur), len(targets.oscillatory)
+    elif is_traced(linearization):
+        raise InputError(
+            "Under jit, vmap or grad the number of modes must be known in advance. "
+            "Pass modes=[...]; spectrum(f, x0, args).modes lists them."
+        )
+    else:
+        _require_memory(linearization.field.size)
+        schur = factorize(np.asarray(linearization.jacobian)) if schur is None else schur
+        kept, oscillatory = keep_all(schur), len(oscillatory_positions(schur.eigenvalues))
+    near = NearResonance() if threshold is None else NearResonance(float(threshold), threshold / 2)
+    coupling = coupling_table(linearization, kept, oscillatory)
+    return NormalForm(linearization, kept, kept.basis, coupling, near, None, order)
+
+
+def _require_memory(size: int) -> None:
+    tensor = 16 * size * monomial_count(size, 3)
+    if _WORKING_COPIES * tensor > _MEMORY_LIMIT:
+        raise InputError(
+            f"Keeping {size} modes takes {tensor / 1e9:.1f} GB for h3 and about {_WORKING_COPIES * tensor / 1e9:.0f} GB "
+            "of memory in all. Keep fewer with modes=[...], or use modal_series, which works at any size."
+        )

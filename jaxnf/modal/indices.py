@@ -1,0 +1,141 @@
+"""The interaction and stability indices of Tian et al. (2018) and of Dobson and Barocio (2004)."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxnf.modal.coefficients import amplitude_terms, divide, divisors, oscillatory_rows
+from jaxnf.modal.inversion import Inverse
+from jaxnf.modal.monomials import chain, powers, repeats
+from jaxnf.modal.reduced import ReducedModel
+from jaxnf.modal.status import Status
+
+# A growth rate below this fraction of the frequency is rounding noise: the mode is undamped.
+_UNDAMPED = 1e-10
+# A mode is taken to hold at least this fraction of the largest amplitude when an index is divided by it.
+_UNEXCITED = 1e-12
+_AMPLITUDE_STEPS = 128
+_LARGEST_EXPONENT = 200.0
+
+
+class Indices(eqx.Module):
+    """Rows and columns of size M follow `nf.oscillatory`; those of size m follow `nf.eigenvalues`."""
+
+    w: Complex[Array, " m"]
+    """The initial state in normal coordinates."""
+    sii: Complex[Array, "M M"]
+    tr3: Float[Array, "M M"]
+    si: Float[Array, " M"]
+    si_horizon: Float[Array, " M"]
+    frequency_shift: Float[Array, " M"]
+    """In rad/s."""
+    mi3: Float[Array, "m triples"]
+    conditioning: Float[Array, ""]
+    status: Array
+    """Of the inversion behind the indices above. If it failed, they use the linear modal coordinates."""
+    interaction: Float[Array, "m pairs"]
+    interaction_raw: Complex[Array, "m pairs"]
+    i1: Float[Array, " m"]
+    i1_raw: Float[Array, " m"]
+    i2: Float[Array, " m"]
+    i2_raw: Complex[Array, " m"]
+    second_order_status: Array
+    """The same for Dobson's indices, which invert the 2-2-1 transformation."""
+
+    @property
+    def reason(self) -> str:
+        """Why the inversion failed, and the remedy. Empty if it did not."""
+        return Status(int(self.status)).reason
+
+    def __repr__(self) -> str:
+        if isinstance(self.si, jax.core.Tracer):
+            return f"Indices({self.si.shape[-1]} oscillatory modes, traced)"
+        si, horizon = (np.array2string(np.asarray(v), precision=4, threshold=8) for v in (self.si, self.si_horizon))
+        failed = int(np.count_nonzero(np.asarray(self.status)))
+        return f"Indices(si={si}, si_horizon={horizon}{f', {failed} failed' if failed else ''})"
+
+
+@jax.jit
+def compute_indices(
+    model: ReducedModel, coupling: Array, start: Array, third: Inverse, second: Inverse, horizon: Array
+) -> Indices:
+    basis = model.basis
+    y, z, w = (basis.to_modal(point) for point in (start, second.point, third.point))
+    eigenvalues, energy = basis.eigenvalues[: model.oscillatory], (w * w.conj()).real[: model.oscillatory]
+    sii, tr3 = coupling * energy, _persistence(eigenvalues)
+
+    h2 = divide(model.f2, *divisors(basis.eigenvalues, basis.eigenvalues, 2))
+    divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 3)
+    stays = amplitude_terms(basis, model.oscillatory) & oscillatory_rows(basis, model.oscillatory)
+    h3 = divide(model.f3 + chain([model.f2], [h2]), divisor, exact | stays)
+
+    # Dobson sums over ordered pairs, so a term in two different modes is half of its monomial.
+    terms = h2.T * powers(z, 2) * repeats(basis.size, 2) / 2
+    largest = jnp.take_along_axis(terms, jnp.abs(terms).argmax(axis=1)[:, None], axis=1)[:, 0]
+    i1_raw, z = jnp.abs(y - z + largest), _away_from_zero(z)
+    return Indices(
+        w=w,
+        sii=sii,
+        tr3=tr3,
+        si=eigenvalues.real + (sii.real * tr3).sum(axis=1),
+        si_horizon=eigenvalues.real + coupling.real @ _mean_energy(eigenvalues, coupling, energy, horizon),
+        frequency_shift=sii.imag.sum(axis=1),
+        mi3=jnp.abs(h3.T * powers(w, 3)) / jnp.abs(_away_from_zero(w))[:, None],
+        conditioning=third.conditioning,
+        status=third.status,
+        interaction=jnp.abs(terms) / jnp.abs(z)[:, None],
+        interaction_raw=terms,
+        i1=i1_raw / jnp.abs(z),
+        i1_raw=i1_raw,
+        i2=jnp.abs(largest) / jnp.abs(z),
+        i2_raw=largest / z,
+        second_order_status=second.status,
+    )
+
+
+def _away_from_zero(amplitudes: Array) -> Array:
+    floor = _UNEXCITED * jnp.abs(amplitudes).max() + 1e-100
+    return jnp.where(jnp.abs(amplitudes) < floor, floor, amplitudes)
+
+
+def _persistence(eigenvalues: Array) -> Array:
+    """Tr3. Between undamped modes it is 0 / 0, and takes its limit for equal damping, a third."""
+    sigma, noise = eigenvalues.real[:, None], _UNDAMPED * eigenvalues.imag[:, None]
+    combined = jnp.abs(sigma + 2 * eigenvalues.real)
+    undamped = (jnp.abs(sigma) <= noise) & (combined <= noise)
+    return jnp.where(undamped, 1 / 3, jnp.abs(sigma) / jnp.maximum(combined, noise))
+
+
+def _mean_exponential(exponent: Array) -> Array:
+    """The mean of exp(s) for s from 0 to `exponent`."""
+    small = jnp.abs(exponent) < 1e-5
+    safe = jnp.where(small, 1, exponent)
+    return jnp.where(small, 1 + exponent / 2 + exponent**2 / 6, jnp.expm1(safe) / safe)
+
+
+def _mean_energy(eigenvalues: Array, coupling: Array, energy: Array, horizon: Array) -> Array:
+    """The mean of each |w|^2 over the horizon.
+
+    A decaying mode decays at its linear rate, for which these steps are exact. A growing one follows the
+    amplitude equations, phased in so that the index stays smooth as the mode crosses the axis.
+    """
+    sigma, width = eigenvalues.real, horizon / _AMPLITUDE_STEPS
+    growing = jnp.clip(2 * sigma * horizon, 0, 1)
+    growing = growing**2 * (3 - 2 * growing)
+    # A runaway stops where the cubic term equals the linear one, beyond which the model says nothing.
+    ceiling = jnp.maximum(jnp.abs(eigenvalues) / (jnp.abs(jnp.diag(coupling)) + 1e-100), energy)
+
+    def exponent(current: Array) -> Array:
+        rate = sigma + growing * (coupling.real @ current)
+        return jnp.minimum(2 * width * rate, _LARGEST_EXPONENT)
+
+    def advance(current: Array, _: None) -> tuple[Array, Array]:
+        # The implicit midpoint, linearized: it stays stable on a limit cycle, however strongly that attracts.
+        stiffness = jnp.maximum(-growing * width * jnp.diag(coupling).real * current, 0)
+        step = exponent(current) / (1 + stiffness)
+        capped = [jnp.minimum(current * factor, ceiling) for factor in (jnp.exp(step), _mean_exponential(step))]
+        return capped[0], capped[1]
+
+    return jax.lax.scan(advance, energy, length=_AMPLITUDE_STEPS)[1].mean(axis=0)

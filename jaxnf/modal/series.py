@@ -1,0 +1,56 @@
+"""The modal series: the perturbation series in the initial state, as linear systems in cascade."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from jaxnf.errors import InputError
+from jaxnf.modal.field import VectorField
+from jaxnf.modal.linear_modes import Spectrum, linearization_of
+from jaxnf.modal.linearization import Linearization
+from jaxnf.modal.transient import SERIES_ORDERS, Prediction, Transient
+
+
+class ModalSeries(eqx.Module):
+    """Needs no eigenvectors and has no divisors, so it works at any size and at exact resonance."""
+
+    linearization: Linearization
+    eigenvalues: Complex[Array, " n"]
+    order: int = eqx.field(static=True)
+
+    def transient(self, x_start: Any, ts: Any, *, steps: int | None = None) -> Transient:
+        methods = [name for name, order in SERIES_ORDERS.items() if order <= self.order]
+        return Transient(self.linearization, self.eigenvalues, methods, x_start, ts, steps)
+
+    def response(self, x_start: Any, ts: Any, *, steps: int | None = None) -> Float[Array, "times n"]:
+        """The absolute states at the times `ts`, from `x_start` at time 0."""
+        transient = self.transient(x_start, ts, steps=steps)
+        return transient.response(transient.methods[-1])
+
+    def predict(self, x_start: Any, ts: Any, *, steps: int | None = None) -> Prediction:
+        """As `response`, with a status in place of an exception."""
+        transient = self.transient(x_start, ts, steps=steps)
+        return transient.predict(transient.methods[-1])
+
+    def __repr__(self) -> str:
+        return f"ModalSeries(order {self.order}, {self.linearization.field.size} states)"
+
+
+def modal_series(
+    f: VectorField, x0: Any, args: Any = None, *, order: int = 3, spectrum: Spectrum | None = None
+) -> ModalSeries:
+    """The series of `dx/dt = f(x, args)` around the equilibrium `x0`, to order 1, 2 or 3."""
+    if order not in SERIES_ORDERS.values():
+        raise InputError(f"order is {order!r}, but the modal series has orders 1, 2 and 3.")
+    linearization = linearization_of(f, x0, args, spectrum)
+    eigenvalues = _eigenvalues(linearization.jacobian) if spectrum is None else spectrum.eigenvalues
+    return ModalSeries(linearization, jax.device_put(eigenvalues), order)
+
+
+@jax.jit
+def _eigenvalues(jacobian: Array) -> Array:
+    """They only set the time grid."""
+    return jnp.linalg.eigvals(jnp.nan_to_num(jax.lax.stop_gradient(jacobian)))
