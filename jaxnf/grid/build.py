@@ -31,9 +31,7 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     flow = case.power_flow()
     case = flow.case
     patterns = [vary] if isinstance(vary, str) else vary
-    varied = tuple(
-        dict.fromkeys(name for pattern in patterns for name in matching(pattern, case.parameters()))
-    )
+    varied = tuple(dict.fromkeys(name for pattern in patterns for name in matching(pattern, case.parameters())))
     wiring, tables, warnings = wire(case, limiter, set(varied))
     point, findings = initialize(wiring, tables | network_tables(case), flow.voltage, flow.generation)
     findings = jax.device_get(findings)
@@ -46,16 +44,12 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     switching = normal_switching(wiring)
     origin = np.asarray(model.dynamics.pack(point.states))
     if not np.isfinite(origin).all():
-        failed = some_of(
-            name for name, value in zip(model.state_names, origin, strict=True) if not np.isfinite(value)
-        )
+        failed = some_of(name for name, value in zip(model.state_names, origin, strict=True) if not np.isfinite(value))
         raise InputError(f"These states have no initial value: {failed}. Check their devices' parameters.")
     params = replace(assemble(wiring, point, switching), origin=origin)
     frame, params = without_free_speeds(model, model.frame(switching), params)
     if not len(frame.kept):
-        raise InputError(
-            f"Nothing in {case.name} can swing: it needs two machines, or one and an infinite bus."
-        )
+        raise InputError(f"Nothing in {case.name} can swing: it needs two machines, or one and an infinite bus.")
     equilibrium = jax.device_put(frame.relative(origin, params))
     system = System(
         Field(model.dynamics, frame),
@@ -71,9 +65,7 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     if rates.max() < FLAT:
         return system
     if moving := [name for name, rate in zip(model.state_names, rates, strict=True) if rate > 1e-6]:
-        warning = (
-            f"Not at rest in the power flow, so the run starts from where they settle: {some_of(moving)}."
-        )
+        warning = f"Not at rest in the power flow, so the run starts from where they settle: {some_of(moving)}."
         system = replace(system, warnings=(*system.warnings, warning))
     return system.settled(f"at the start ({some_of(moving)} do not initialise)" if moving else "at the start")
 
@@ -103,10 +95,7 @@ def _flagged(case: Case, wiring: Wiring, masks: Tables) -> Iterator[tuple[str, l
 
 
 def _beyond_limits(case: Case, wiring: Wiring, starts: Tables) -> list[str]:
-    beyond = {
-        key: {name: np.abs(start[1]) > KINK for name, start in limits.items()}
-        for key, limits in starts.items()
-    }
+    beyond = {key: {name: np.abs(start[1]) > KINK for name, start in limits.items()} for key, limits in starts.items()}
     return [
         f"{some_of(devices)}: the power flow needs {text} beyond its limit, which is moved to that value."
         for text, devices in _flagged(case, wiring, beyond)

@@ -63,14 +63,10 @@ class Diagram:
         voltage = self._voltages[group.key]
         power = voltage * jnp.conj(current)
         v = jnp.sqrt(voltage.real**2 + voltage.imag**2)
-        self.board.put(
-            group.rows, {"voltage": voltage, "v": v, "current": current, "p": power.real, "q": power.imag}
-        )
+        self.board.put(group.rows, {"voltage": voltage, "v": v, "current": current, "p": power.real, "q": power.imag})
 
     def _measure(self, group: Group, states: dict[str, Array]) -> None:
-        self.board.put(
-            group.rows, self._devices[group.key].measure(SimpleNamespace(**states), self._signals(group))
-        )
+        self.board.put(group.rows, self._devices[group.key].measure(SimpleNamespace(**states), self._signals(group)))
 
     def _signals(self, group: Group) -> Signals:
         own: dict[str, Any] = {name: self._voltages[f"{group.key}/{name}"] for name, _ in group.remote}
@@ -83,9 +79,7 @@ def _check_model(group: Group, blocks: Blocks, outputs: Any) -> None:
     """The mistakes in a user's model that would otherwise pass in silence."""
     name = group.model.__name__
     if not isinstance(outputs, dict) or not set(group.model.outputs) <= set(outputs):
-        raise InputError(
-            f"{name}.equations must return a dict with its outputs: {list(group.model.outputs)}."
-        )
+        raise InputError(f"{name}.equations must return a dict with its outputs: {list(group.model.outputs)}.")
     if stray := set(blocks.states) - set(blocks.rates):
         raise InputError(
             f"{name}.initialize gives {sorted(stray)}, which are neither its inputs nor the states of its blocks. "

@@ -74,9 +74,7 @@ class Dynamics:
         for name in OBSERVED_SIGNALS:
             signals[name] = jnp.zeros_like(params.online)
             if rows := diagram.board.rows(name):
-                signals[name] = params.online * signals[name].at[index(rows)].set(
-                    diagram.board.get(name, rows)
-                )
+                signals[name] = params.online * signals[name].at[index(rows)].set(diagram.board.get(name, rows))
         return Observation(
             self.pack({key: blocks.states for key, blocks in passes.items()}),
             self._rates(passes, params),

@@ -55,9 +55,7 @@ def without_free_speeds(model: GridModel, frame: Frame, params: Params) -> tuple
     candidates = [states[angle].generator for angle in sorted(set(frame.references) - restored - {-1})]
     speeds = tuple(speed_of[row] for row in candidates if row in speed_of)
     if speeds:
-        directions, eigenvalues = drift_directions(
-            Field(model.dynamics, replace(frame, speeds=speeds)), params
-        )
+        directions, eigenvalues = drift_directions(Field(model.dynamics, replace(frame, speeds=speeds)), params)
         if (free := np.flatnonzero(np.abs(eigenvalues) < 1e-8)).size:
             free_speeds = tuple(index(speeds)[free].tolist())
             return replace(frame, speeds=free_speeds), replace(params, drift=np.asarray(directions)[free])

@@ -46,7 +46,7 @@ class Frame:
 
     def absolute(self, x: Array, params: Params) -> Array:
         """The absolute state with relative part `x`, and its references where they started."""
-        origin: Any = params.origin
+        origin = params.origin
         kept = np.isin(np.arange(len(self.references)), self.kept)
         spread = take(x, np.maximum(np.cumsum(kept) - 1, 0))
         return jnp.where(kept, spread + self.reference_angles(origin), origin)

@@ -48,9 +48,7 @@ class GridModel:
         """Of the absolute state: `G1.delta`, `G1.exciter.efd`."""
         roles = {group.key: group.model.role for group in self.wiring.groups}
         return tuple(
-            f"{self.case.generators[state.generator].name}.{roles[state.group]}.{state.name}".replace(
-                ".machine.", "."
-            )
+            f"{self.case.generators[state.generator].name}.{roles[state.group]}.{state.name}".replace(".machine.", ".")
             for state in self.dynamics.states
         )
 
@@ -70,9 +68,7 @@ class GridModel:
         """The positions in the absolute state of every machine's `delta` or `omega`."""
         machines = {group.key for group in self.wiring.of_role("machine")}
         states = self.dynamics.states
-        return index(
-            [place for place, state in enumerate(states) if state.name == name and state.group in machines]
-        )
+        return index([place for place, state in enumerate(states) if state.name == name and state.group in machines])
 
     @cached_property
     def parameter_slots(self) -> dict[str, Slot]:
@@ -88,9 +84,7 @@ class GridModel:
     def input_slots(self) -> dict[str, Slot]:
         """The set points: inputs that no other model drives."""
         groups = {group.key: group for group in self.wiring.groups}
-        driven = {
-            (row, name) for group in self.wiring.groups for row in group.rows for name in group.model.outputs
-        }
+        driven = {(row, name) for group in self.wiring.groups for row in group.rows for name in group.model.outputs}
         return {
             name: slot
             for name, slot in self._device_slots("inputs")
@@ -104,14 +98,8 @@ class GridModel:
 
     def stepped(self, point: OperatingPoint, steps: Mapping[str, Any]) -> OperatingPoint:
         """`point` with changes added to set points or parameters, and nothing initialised again."""
-        inputs = {
-            self.input_slots[name]: change for name, change in steps.items() if name in self.input_slots
-        }
-        values = {
-            self.parameter_slots[name]: change
-            for name, change in steps.items()
-            if name not in self.input_slots
-        }
+        inputs = {self.input_slots[name]: change for name, change in steps.items() if name in self.input_slots}
+        values = {self.parameter_slots[name]: change for name, change in steps.items() if name not in self.input_slots}
         return replace(
             point, inputs=_updated(point.inputs, inputs, "add"), tables=_updated(point.tables, values, "add")
         )
@@ -122,9 +110,7 @@ class GridModel:
         for pattern, value in changes.items():
             for name in matching(pattern, self.parameter_slots):
                 if name not in self.varied:
-                    raise InputError(
-                        f"{name} was not declared as varied. Use case.system(vary=[{pattern!r}])."
-                    )
+                    raise InputError(f"{name} was not declared as varied. Use case.system(vary=[{pattern!r}]).")
                 values[self.parameter_slots[name]] = value
         tables = _updated(self.point.tables, values, "set")
         voltage, generation, mismatch = self.point.voltage, self.point.generation, jnp.zeros(())
@@ -138,13 +124,11 @@ class GridModel:
         delta = {self.dynamics.states[place].generator: int(place) for place in self.rotor_states("delta")}
         if self.case.reference not in (None, *names):
             nearest = nearest_names(str(self.case.reference), names)
-            raise InputError(
-                f"The reference {self.case.reference!r} is no generator in service. Nearest: {nearest}."
-            )
+            raise InputError(f"The reference {self.case.reference!r} is no generator in service. Nearest: {nearest}.")
         island = islands(self.wiring.at, switching.closed)[index(self.wiring.at.generators)]
-        reference = {}
+        reference: dict[int, int] = {}
         for number in np.unique(island):
-            members = np.flatnonzero((island == number) & (switching.online > 0))
+            members = np.flatnonzero((island == number) & (switching.online > 0)).tolist()
             rotors = [row for row in members if row in delta]
             if rotors and np.isfinite(self.inertia[members]).all():
                 reference[number] = delta[
@@ -154,9 +138,7 @@ class GridModel:
         def measured_from(state: State) -> int:
             return reference.get(island[state.generator], -1) if state.is_angle else -1
 
-        offline = [
-            place for place, state in enumerate(self.dynamics.states) if not switching.online[state.generator]
-        ]
+        offline = [place for place, state in enumerate(self.dynamics.states) if not switching.online[state.generator]]
         return Frame(tuple(map(measured_from, self.dynamics.states)), constants=tuple(offline))
 
     def _device_slots(self, kind: str) -> Iterator[tuple[str, Slot]]:
@@ -170,9 +152,7 @@ class GridModel:
     def _power_flow(self, tables: Tables) -> tuple[Array, Array, Array]:
         """The host's solution carried to new values, with each generator's control mode unchanged."""
         at, controls = self.wiring.at, self.flow.controls
-        tables = {
-            table: {name: jnp.asarray(tables[table][name]) for name in COLUMNS[table]} for table in COLUMNS
-        }
+        tables = {table: {name: jnp.asarray(tables[table][name]) for name in COLUMNS[table]} for table in COLUMNS}
         rows, columns, values = admittance_entries(tables, at)
 
         def residual(unknowns: Array) -> Array:

@@ -40,9 +40,7 @@ def unstack(u: Array) -> Array:
     return lax.complex(*jnp.split(u, 2))
 
 
-def build_network(
-    wiring: Wiring, transfer: Array, voltage: Array, devices: Tables, states: Tables
-) -> Network:
+def build_network(wiring: Wiring, transfer: Array, voltage: Array, devices: Tables, states: Tables) -> Network:
     """`transfer` is `Network.buses` as a complex matrix; `voltage` and `states` are the operating point."""
     terminals = transfer[index([bus for buses in wiring.terminals().values() for bus in buses])]
     own = _implicit_rows(wiring)
@@ -56,9 +54,7 @@ def build_network(
     return Network(explicit, implicit, _real_form(transfer), guess, chord)
 
 
-def solve_network(
-    wiring: Wiring, network: Network, devices: Tables, states: Tables
-) -> tuple[dict[str, Array], Array]:
+def solve_network(wiring: Wiring, network: Network, devices: Tables, states: Tables) -> tuple[dict[str, Array], Array]:
     """The voltage at each of `Wiring.terminals`, and the sources' currents. NaN where there is no solution."""
     currents = [_norton(group, devices, states, 0j) for group in wiring.sources if not group.implicit]
     injected = jnp.concatenate(currents) if currents else jnp.zeros(0, complex)
@@ -69,9 +65,7 @@ def solve_network(
         following = _implicit_currents(wiring, devices, states)(_solve_implicit(wiring, network, inputs))
         voltage += network.implicit @ following
         injected = jnp.concatenate([injected, unstack(following)])
-    return _by_group(
-        {key: len(buses) for key, buses in wiring.terminals().items()}, unstack(voltage)
-    ), injected
+    return _by_group({key: len(buses) for key, buses in wiring.terminals().items()}, unstack(voltage)), injected
 
 
 def _solve_implicit(wiring: Wiring, network: Network, inputs: tuple[Array, Array, Tables, Tables]) -> Array:
@@ -97,9 +91,7 @@ def _solve_implicit(wiring: Wiring, network: Network, inputs: tuple[Array, Array
 
     u, size, _ = lax.while_loop(contracting, chord_step, (guess, jnp.array(1e3), jnp.array(jnp.inf)))
     restart = jnp.where(size < 0.05, u, guess - residual(guess))
-    u = jnp.where(
-        size < _ACCEPTED, u, damped_newton(residual, inverse, restart, 1e-9, 30 * ~(size < _ACCEPTED))
-    )
+    u = jnp.where(size < _ACCEPTED, u, damped_newton(residual, inverse, restart, 1e-9, 30 * ~(size < _ACCEPTED)))
     u = jnp.where(jnp.abs(residual(u)).max() < 1e-8, u, jnp.nan)
     return differentiable_root(equations(*inputs)[0], u, inverse(u))
 
@@ -119,9 +111,7 @@ def _implicit_currents(wiring: Wiring, devices: Tables, states: Tables) -> Calla
 
     def injected(u: Array) -> Array:
         voltages = _by_group({group.key: len(group.rows) for group in groups}, unstack(u))
-        return stack(
-            jnp.concatenate([_norton(group, devices, states, voltages[group.key]) for group in groups])
-        )
+        return stack(jnp.concatenate([_norton(group, devices, states, voltages[group.key]) for group in groups]))
 
     return injected
 
@@ -129,9 +119,7 @@ def _implicit_currents(wiring: Wiring, devices: Tables, states: Tables) -> Calla
 def _inverse_jacobian(injected: Callable[[Array], Array], impedance: Array, u: Array) -> Array:
     """Each current depends on its own voltage alone, so two directional derivatives give the whole Jacobian."""
     half = len(u) // 2
-    slopes = jax.vmap(lambda direction: jax.jvp(injected, (u,), (direction,))[1])(
-        np.repeat(np.eye(2), half, axis=1)
-    )
+    slopes = jax.vmap(lambda direction: jax.jvp(injected, (u,), (direction,))[1])(np.repeat(np.eye(2), half, axis=1))
     columns = [impedance[:, :half] * slope[:half] + impedance[:, half:] * slope[half:] for slope in slopes]
     return jnp.linalg.inv(jnp.eye(len(u)) - jnp.concatenate(columns, axis=1))
 

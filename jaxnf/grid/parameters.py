@@ -25,7 +25,7 @@ def models_of(element: Any) -> Mapping[str, Model]:
 
 
 def case_parameters(case: Case) -> dict[str, float]:
-    values = {}
+    values: dict[str, float] = {}
     for table, columns in COLUMNS.items():
         for element in getattr(case, table):
             prefix = element_name(element)
@@ -62,15 +62,11 @@ def with_parameters(case: Case, changes: Mapping[str, float]) -> Case:
     def changed_model(model: Model, prefix: str) -> Model:
         if not (new := under(prefix, model.parameters)):
             return model
-        return replace(
-            model, parameters=model_class(model.name, prefix).complete({**model.parameters, **new}, prefix)
-        )
+        return replace(model, parameters=model_class(model.name, prefix).complete({**model.parameters, **new}, prefix))
 
     def changed(element: Any, columns: Iterable[str]) -> Any:
         prefix = element_name(element)
-        models = {
-            role: changed_model(model, f"{prefix}.{role}") for role, model in models_of(element).items()
-        }
+        models = {role: changed_model(model, f"{prefix}.{role}") for role, model in models_of(element).items()}
         held = {"models": models} if isinstance(element, Generator) else models
         return replace(element, **under(prefix, columns), **held)
 
@@ -85,8 +81,6 @@ def with_load_mix(case: Case, impedance: float, current: float, power: float) ->
     total = impedance + current + power
     if min(impedance, current, power) < 0 or not 0 < total < math.inf:
         raise InputError("Load shares must be zero or more, and not all zero; for example 50,30,20.")
-    shares = {f"{part}_current": current / total for part in "pq"} | {
-        f"{part}_power": power / total for part in "pq"
-    }
+    shares = {f"{part}_current": current / total for part in "pq"} | {f"{part}_power": power / total for part in "pq"}
     model = Model("ZIP", model_class("ZIP", "loads").complete(shares, "loads"))
     return replace(case, loads=tuple(replace(load, model=model) for load in case.loads))

@@ -52,35 +52,28 @@ class Params(eqx.Module):
     rest: Tables  # group -> state; read for states that a device does not have
     online: Array
     network: Network
-    origin: Array | None = None  # see Frame
-    drift: Array | None = None
+    origin: Any = None  # an absolute state; see Frame
+    drift: Any = None
 
 
 def normal_switching(wiring: Wiring) -> Switching:
     at = wiring.at
-    return Switching(
-        np.ones(len(at.branch_from)), np.ones(len(at.generators)), np.zeros(at.bus_count, complex)
-    )
+    return Switching(np.ones(len(at.branch_from)), np.ones(len(at.generators)), np.zeros(at.bus_count, complex))
 
 
 @partial(jax.jit, static_argnums=0)
-def initialize(
-    wiring: Wiring, tables: Tables, voltage: Array, generation: Array
-) -> tuple[OperatingPoint, Findings]:
+def initialize(wiring: Wiring, tables: Tables, voltage: Array, generation: Array) -> tuple[OperatingPoint, Findings]:
     voltages = {key: voltage[index(buses)] for key, buses in wiring.terminals().items()}
     own_power = generation / np.array(wiring.bases)
     currents = {
-        group.key: jnp.conj(own_power[index(group.rows)] / voltages[group.key])
-        for group in wiring.of_role("machine")
+        group.key: jnp.conj(own_power[index(group.rows)] / voltages[group.key]) for group in wiring.of_role("machine")
     }
     passes, inputs = Diagram(wiring, tables, voltages).initialize(currents)
 
     def collect(attribute: str) -> Tables:
         return {key: dict(getattr(blocks, attribute)) for key, blocks in passes.items()}
 
-    order = tuple(
-        (key, name, name in blocks.angles) for key, blocks in passes.items() for name in blocks.rates
-    )
+    order = tuple((key, name, name in blocks.angles) for key, blocks in passes.items() for name in blocks.rates)
     point = OperatingPoint(tables, voltage, generation, collect("states"), inputs, collect("starts"))
     return point, Findings(collect("present"), collect("remarks"), collect("refusals"), order)
 
@@ -102,9 +95,7 @@ def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Par
     diagonal = index(at.generators + at.loads + tuple(range(at.bus_count)))
     to_ground = [switching.online * generator_admittance, jnp.conj(load) / load_v**2, switching.grounding]
     entries = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
-    admittance = (
-        jnp.zeros((at.bus_count,) * 2, complex).at[entries].add(jnp.concatenate([values, *to_ground]))
-    )
+    admittance = jnp.zeros((at.bus_count,) * 2, complex).at[entries].add(jnp.concatenate([values, *to_ground]))
 
     scale = [
         jnp.ones(len(group.rows))
@@ -113,9 +104,7 @@ def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Par
         for group in wiring.sources
     ]
     buses = index([bus for group in wiring.sources for bus in wiring.buses(group)])
-    transfer = jnp.linalg.solve(
-        admittance, jax.nn.one_hot(buses, at.bus_count, axis=0) * jnp.concatenate(scale) + 0j
-    )
+    transfer = jnp.linalg.solve(admittance, jax.nn.one_hot(buses, at.bus_count, axis=0) * jnp.concatenate(scale) + 0j)
 
     devices = {group.key: dict(tables[group.key]) for group in wiring.groups}
     for group in wiring.of_role("load"):

@@ -22,7 +22,7 @@ def shifted_inverse(jacobian: Array) -> Array:
 
 
 def damped_newton(
-    residual: Function, inverse: Function, guess: Array, tolerance: float, most_steps: int
+    residual: Function, inverse: Function, guess: Array, tolerance: float, most_steps: int | Array
 ) -> Array:
     """Steps are judged by the Newton correction that remains, a measure that ignores the equations' scales."""
 

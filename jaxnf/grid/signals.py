@@ -26,9 +26,7 @@ class SignalBoard:
     def get(self, name: str, rows: Sequence[int]) -> Array:
         """Raises KeyError if a row lacks the signal. Gathers only: scatters are slow under `vmap`."""
         entries = self._entries[name]
-        where = {
-            row: (entry, place) for entry, (held, _) in enumerate(entries) for place, row in enumerate(held)
-        }
+        where = {row: (entry, place) for entry, (held, _) in enumerate(entries) for place, row in enumerate(held)}
         found = np.array([where[row] for row in rows])
         used, slot = np.unique(found[:, 0], return_inverse=True)
         pieces = [entries[entry][1] for entry in used]

@@ -116,9 +116,7 @@ class System:
             )
         return replace(self, params=params, equilibrium=x, point=point, converged=converged)
 
-    def params_for(
-        self, switching: Switching, steps: Mapping[str, Any], point: OperatingPoint | None = None
-    ) -> Params:
+    def params_for(self, switching: Switching, steps: Mapping[str, Any], point: OperatingPoint | None = None) -> Params:
         """The parameters with other breakers open and with steps applied; the frame's data stay."""
         point = self.model.stepped(self.point if point is None else point, steps)
         return replace(
@@ -128,9 +126,7 @@ class System:
     def after(self, switching: Switching, steps: Mapping[str, float]) -> System:
         """The system at rest again after a lasting change."""
         generators = np.array(self.model.wiring.at.generators)[switching.online > 0]
-        before, now = (
-            islands(self.model.wiring.at, state.closed)[generators] for state in (self.switching, switching)
-        )
+        before, now = (islands(self.model.wiring.at, state.closed)[generators] for state in (self.switching, switching))
         if len(set(now)) > len(set(before)):
             names = np.array([generator.name for generator in self.case.generators])[switching.online > 0]
             raise NumericalError(
@@ -162,7 +158,9 @@ class System:
         frame = replace(self.frame, constants=(*self.frame.constants, *held.tolist()))
         origin = np.array(host_params.origin)
         origin[held] = absolute[held]
-        warning = f"Held on a limit {when}, and so constant: {some_of(self.model.state_names[place] for place in held)}."
+        warning = (
+            f"Held on a limit {when}, and so constant: {some_of(self.model.state_names[place] for place in held)}."
+        )
         return replace(
             system,
             field=Field(self.model.dynamics, frame),
@@ -174,9 +172,7 @@ class System:
 
 def margins(by_group: Tables) -> np.ndarray:
     """`Observation.margins` side by side on the last axis, in the order of `System.corner_names`."""
-    columns = [
-        np.asarray(corners[name]) for _, corners in sorted(by_group.items()) for name in sorted(corners)
-    ]
+    columns = [np.asarray(corners[name]) for _, corners in sorted(by_group.items()) for name in sorted(corners)]
     return np.concatenate(columns, axis=-1) if columns else np.zeros(0)
 
 

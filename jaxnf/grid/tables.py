@@ -53,17 +53,12 @@ def index(positions: Sequence[int]) -> np.ndarray:
 
 def network_tables(case: Case) -> Tables:
     return {
-        table: {
-            name: np.array([getattr(row, name) or 0.0 for row in getattr(case, table)], float)
-            for name in names
-        }
+        table: {name: np.array([getattr(row, name) or 0.0 for row in getattr(case, table)], float) for name in names}
         for table, names in COLUMNS.items()
     }
 
 
-def admittance_entries(
-    tables: Tables, at: Connections, closed: Any = 1.0
-) -> tuple[np.ndarray, np.ndarray, Any]:
+def admittance_entries(tables: Tables, at: Connections, closed: Any = 1.0) -> tuple[np.ndarray, np.ndarray, Any]:
     """Rows, columns and values of the bus admittance matrix; repeated positions add up."""
     branch, shunt = tables["branches"], tables["shunts"]
     xp = branch["x"].__array_namespace__()

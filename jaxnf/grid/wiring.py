@@ -69,9 +69,7 @@ def device_name(case: Case, group: Group, row: int) -> str:
 def wire(case: Case, limiter: Limiter, varied: Collection[str]) -> tuple[Wiring, Tables, list[str]]:
     """The wiring, each group's parameters, and warnings about what was left out."""
     if not any("machine" in generator.models for generator in case.generators):
-        raise InputError(
-            f"{case.name} has no dynamic data. Add a DYR file (--dyr FILE), or machines in the case."
-        )
+        raise InputError(f"{case.name} has no dynamic data. Add a DYR file (--dyr FILE), or machines in the case.")
     members: dict[tuple[str, type[Device], bool], list[_Member]] = {}
     for member in _members(case):
         model = model_class(member.model.name, member.name)
@@ -108,7 +106,8 @@ def _members(case: Case) -> Iterator[_Member]:
 
 def _effective_roles(generator: Generator) -> list[str]:
     """The roles whose model drives an input of the machine, directly or through others."""
-    roles, wanted = [], set()
+    roles = []
+    wanted: set[str] = set()
     for role in reversed(ROLES):
         if role in generator.models:
             model = model_class(generator.models[role].name, f"{generator.name}.{role}")
@@ -149,7 +148,5 @@ def _remote_bus(member: _Member, name: str, position: dict[int, int]) -> int:
     bus = int(member.model.parameters.get(name, 0)) or member.bus
     if bus not in position:
         place = f"{member.model.origin}: " if member.model.origin else ""
-        raise InputError(
-            f"{place}{member.name} reads bus {bus}, which is not in service. Correct {name}, or use 0."
-        )
+        raise InputError(f"{place}{member.name} reads bus {bus}, which is not in service. Correct {name}, or use 0.")
     return position[bus]

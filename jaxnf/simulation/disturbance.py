@@ -43,13 +43,9 @@ class Disturbance:
         if self.clear is not None and not 0 < self.clear <= LONGEST_SECONDS:
             raise InputError(f"The fault lasts {self.clear:g} s. Give --clear a positive time, such as 0.1.")
         if not 0 <= self.at <= LONGEST_SECONDS:
-            raise InputError(
-                f"The disturbance starts at {self.at:g} s. Give --at from 0 to {LONGEST_SECONDS:g}."
-            )
+            raise InputError(f"The disturbance starts at {self.at:g} s. Give --at from 0 to {LONGEST_SECONDS:g}.")
         if not 0 < self.fault_reactance < math.inf:
-            raise InputError(
-                f"The fault reactance is {self.fault_reactance:g} pu. Give a positive one, such as 1e-4."
-            )
+            raise InputError(f"The fault reactance is {self.fault_reactance:g} pu. Give a positive one, such as 1e-4.")
         for name, change in self.step.items():
             if not math.isfinite(change):
                 raise InputError(f"The step of {name} is {change}. Give a finite number.")
@@ -72,17 +68,13 @@ def resolve_steps(system: System, disturbance: Disturbance) -> dict[str, float]:
             steps[name] = steps.get(name, 0.0) + change
     if parameters := [name for name in steps if name not in system.model.input_slots]:
         values = system.case.parameters()
-        system.case.with_parameters(
-            {name: values[name] + steps[name] for name in parameters}
-        )  # checks the new values
+        system.case.with_parameters({name: values[name] + steps[name] for name in parameters})  # checks the new values
         for name in parameters:
             slot = system.model.parameter_slots[name]
             for group in system.model.wiring.groups:
                 declared = group.model.parameters[slot.column] if group.key == slot.table else None
                 if declared and (
-                    not declared.continuous
-                    or declared.unit == "s"
-                    and 0 in (values[name], values[name] + steps[name])
+                    not declared.continuous or declared.unit == "s" and 0 in (values[name], values[name] + steps[name])
                 ):
                     raise InputError(f"A step of {name} would change which states exist. Use --set for it.")
     return steps
@@ -134,9 +126,7 @@ def _branch_row(case: Case, name: str) -> int:
     if wanted not in between:
         near = [branch.name for branch in case.branches if {branch.from_bus, branch.to_bus} & ends]
         remedy = (
-            f"Branches at those buses: {some_of(near)}"
-            if near
-            else "Neither bus exists; `jaxnf powerflow` lists them"
+            f"Branches at those buses: {some_of(near)}" if near else "Neither bus exists; `jaxnf powerflow` lists them"
         )
         raise InputError(f"{case.name} has no branch {name.strip()} in service to trip. {remedy}.")
     return between[wanted]

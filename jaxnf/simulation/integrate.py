@@ -49,9 +49,7 @@ def integrate(
         start,
         params,
         saveat=diffrax.SaveAt(ts=times),
-        stepsize_controller=diffrax.PIDController(
-            _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4
-        ),
+        stepsize_controller=diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4),
         adjoint=adjoint or diffrax.ForwardMode(),
         max_steps=most_steps,
         throw=False,  # raising needs a host callback, which would also defeat the compilation cache

@@ -110,9 +110,7 @@ class Scenario:
         # Under a scan the solver is compiled once for both stages.
         def stage(state: Array, inputs: tuple[Any, Array]) -> tuple[Array, Array]:
             adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoints=256)
-            stretch = integrate(
-                after.field, inputs[0], state, inputs[1][None], False, adjoint, _GRADIENT_STEPS
-            )
+            stretch = integrate(after.field, inputs[0], state, inputs[1][None], False, adjoint, _GRADIENT_STEPS)
             return jnp.where(stretch.finished, stretch.states[0], state), stretch.finished
 
         state, finished = jax.lax.scan(stage, state, jax.tree.map(lambda *leaves: jnp.stack(leaves), *stages))

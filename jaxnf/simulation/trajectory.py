@@ -41,6 +41,7 @@ class Trajectory:
     voltage: np.ndarray  # complex, for each of `case.buses`
     signals: dict[str, np.ndarray]  # p, q, efd, ifd and pm for each of `case.generators`, on its own base
     margins: np.ndarray  # for each of `System.corner_names`
+    swings: dict[str, float]  # each machine's largest move against its reference, in radians
     lost_synchronism: float | None  # the time at which a machine slipped a pole
     stopped: str | None  # why the samples end early
     warnings: tuple[str, ...]
@@ -81,14 +82,10 @@ class Simulator:
         if disturbance.fault is not None:
             self._stages.append((disturbance.end, system.params_for(faulted(system, disturbance), steps)))
         lasting = system.params_for(after, steps) if steps or disturbance.trip else system.params
-        self._stages = [
-            (end, replace(params, drift=None)) for end, params in [*self._stages, (math.inf, lasting)]
-        ]
+        self._stages = [(end, replace(params, drift=None)) for end, params in [*self._stages, (math.inf, lasting)]]
         self._start = self._state = np.asarray(system.absolute(system.equilibrium))
         rotors = system.model.rotor_states("delta")
-        self._rotors = rotors[
-            [after.online[system.model.dynamics.states[place].generator] > 0 for place in rotors]
-        ]
+        self._rotors = rotors[[after.online[system.model.dynamics.states[place].generator] > 0 for place in rotors]]
         self._time, self._stiff = 0.0, False
         self._samples: list[_Samples] = []
         self.lost_synchronism: float | None = None
@@ -112,9 +109,8 @@ class Simulator:
     def trajectory(self) -> Trajectory:
         system = self._system
         time = np.concatenate([samples.time for samples in self._samples])
-        seen = jax.tree.map(
-            lambda *parts: np.concatenate(parts), *(samples.seen for samples in self._samples)
-        )
+        seen = jax.tree.map(lambda *parts: np.concatenate(parts), *(samples.seen for samples in self._samples))
+        machines = [system.model.state_names[place].removesuffix(".delta") for place in self._rotors]
         return Trajectory(
             system.case,
             self._disturbance,
@@ -124,6 +120,7 @@ class Simulator:
             seen.voltage,
             seen.signals,
             margins(seen.margins).reshape(len(time), len(system.corner_names)),
+            dict(zip(machines, self._swings(seen.states).max(axis=0, initial=0).tolist(), strict=True)),
             self.lost_synchronism,
             self.stopped,
             system.warnings,
@@ -161,12 +158,13 @@ class Simulator:
         if solved < len(times):
             self._give_up(float(times[solved]))
         self._samples.append(_Samples(times[:solved], jax.tree.map(lambda values: values[:solved], seen)))
-        moved = states - self._start
-        slipped = (
-            np.abs((moved - self._field.frame.reference_angles(moved))[:, self._rotors]) > _SLIPPED
-        ).any(axis=1)
+        slipped = (self._swings(states) > _SLIPPED).any(axis=1)
         if self.lost_synchronism is None and slipped.any():
             self.lost_synchronism = float(times[slipped.argmax()])
+
+    def _swings(self, states: np.ndarray) -> np.ndarray:
+        moved = states - self._start
+        return np.abs(moved - self._field.frame.reference_angles(moved))[:, self._rotors]
 
     def _give_up(self, time: float) -> None:
         self.stopped = (
@@ -197,9 +195,7 @@ def simulate(
         raise InputError(f"The sample interval is {sample:g} s. Give one above 0 and up to 1.")
     system = case.system() if isinstance(case, Case) else case
     if seconds / sample * (len(system.model.state_names) + 2 * len(system.case.buses)) > _MOST_VALUES:
-        raise InputError(
-            f"The result would hold over {_MOST_VALUES:.0e} values. Lower --seconds or raise --sample."
-        )
+        raise InputError(f"The result would hold over {_MOST_VALUES:.0e} values. Lower --seconds or raise --sample.")
     simulator = Simulator(system, disturbance, sample, progress)
     simulator.run_to(seconds)
     return simulator.trajectory()

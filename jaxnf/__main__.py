@@ -1,0 +1,3 @@
+from jaxnf.cli import main
+
+main()

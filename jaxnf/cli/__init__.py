@@ -1,0 +1,16 @@
+"""The command line: arguments, one study, one report.
+
+Nothing here imports JAX until a command needs it, so `--help` and `cases` answer at once.
+"""
+
+import sys
+
+
+def main() -> None:
+    from jaxnf.cli import commands  # noqa: F401  (importing registers them)
+    from jaxnf.cli.app import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no crash
+    app(prog_name="jaxnf", windows_expand_args=False)  # globs are parameter names, never files

@@ -1,0 +1,81 @@
+"""Commands that look at a case as it stands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxnf.cases import bundled_cases
+from jaxnf.cli.app import command, exit_status
+from jaxnf.cli.options import CaseOptions
+from jaxnf.cli.output import Output
+from jaxnf.errors import InputError
+from jaxnf.report.terminal import table, text
+
+
+@command
+def cases(output: Output) -> None:
+    """List the bundled cases."""
+    found = bundled_cases().items()
+    output.print(
+        lambda: {"cases": [{"name": name, "description": words} for name, words in found]},
+        lambda: [table(("Case", "Description"), found, words=(0, 1))],
+    )
+
+
+@command
+def check(source: CaseOptions, output: Output) -> None:
+    """Show what was read, what was left out, and what looks wrong."""
+    case = source.load()
+    from jaxnf.report import check as view
+    from jaxnf.studies.check import check
+
+    result = check(case)
+    output.show(view, result)
+    if result.failure:
+        raise typer.Exit(exit_status(result.failure))
+
+
+@command
+def convert(
+    source: CaseOptions,
+    output: Output,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Default: the case's name, here.")] = None,
+) -> None:
+    """Write a case as TOML."""
+    case = source.load()
+    from jaxnf.io import save_case
+    from jaxnf.io.files import check_writable
+
+    path = out or Path(f"{Path(source.case).stem}.toml")
+    if out is None and path.exists():
+        raise InputError(f"{path} exists already. Name the file to write with --out.")
+    check_writable(path, source.files)
+    save_case(case, path)
+    for warning in case.warnings:
+        output.note(f"Warning: {warning}", "yellow")
+    written = {"case": case.name, "out": str(path), "warnings": case.warnings, "skipped_models": case.skipped_models}
+    output.print(lambda: written, lambda: [text(f"Wrote {path}")])
+
+
+@command
+def powerflow(source: CaseOptions, output: Output) -> None:
+    """Solve the power flow."""
+    case = source.load()
+    from jaxnf.report import powerflow as view
+
+    output.show(view, case.power_flow())
+
+
+@command
+def modes(source: CaseOptions, output: Output) -> None:
+    """List the linear modes, least damped first."""
+    with output.progress() as progress:
+        progress("Reading the case")
+        case = source.load()
+        from jaxnf.report import linear as view
+        from jaxnf.studies.linear import linear_modes
+
+        progress("Finding the modes")
+        result = linear_modes(case)
+    output.show(view, result)

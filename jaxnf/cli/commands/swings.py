@@ -1,0 +1,36 @@
+"""Commands that put a case through one disturbance."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxnf.cli.app import command
+from jaxnf.cli.options import CaseOptions, DisturbanceOptions
+from jaxnf.cli.output import Output
+
+
+@command
+def simulate(
+    source: CaseOptions,
+    event: DisturbanceOptions,
+    output: Output,
+    seconds: Annotated[float, typer.Option(help="When the simulation ends.")] = 10.0,
+    sample: Annotated[float, typer.Option(metavar="SECONDS", help="The time between rows.")] = 0.01,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every state and bus voltage here.")] = None,
+) -> None:
+    """Simulate a disturbance, with limits."""
+    with output.progress() as progress:
+        progress("Reading the case")
+        case, disturbance = source.load(), event.build()
+        from jaxnf.io.files import check_writable, write_atomically
+        from jaxnf.report import trajectory as view
+        from jaxnf.simulation import simulate
+
+        if csv:
+            check_writable(csv, source.files)
+        progress("Simulating")
+        run = simulate(case, disturbance, seconds, sample=sample, progress=progress)
+        if csv:
+            write_atomically(csv, view.csv(run))
+    output.show(view, run)

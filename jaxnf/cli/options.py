@@ -1,0 +1,118 @@
+"""Options that several commands share, and how they become a case and a disturbance."""
+
+import math
+import runpy
+import traceback
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jaxnf.cli.runtime import start_jax
+from jaxnf.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxnf.grid.case import Case
+    from jaxnf.simulation import Disturbance
+
+
+@dataclass(frozen=True)
+class CaseOptions:
+    case: Annotated[str, typer.Argument(help="A bundled name (see `jaxnf cases`), or a .toml, .raw or .m file.")]
+    dyr: Annotated[Path | None, typer.Option(metavar="FILE", help="PSS/E dynamic data for the case.")] = None
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change parameters, by glob: 'G*.exciter.ka=240'."),
+    ] = None
+    loads: Annotated[
+        str | None,
+        typer.Option(metavar="Z,I,P", help="Shares of impedance, current and power in every load: 50,30,20."),
+    ] = None
+    models: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE.py", help="Run this Python file to define your own models.")
+    ] = None
+    skip_unknown: Annotated[
+        bool, typer.Option("--skip-unknown", help="Go on without the models that jaxnf lacks, and mark the result.")
+    ] = False
+    no_reactive_limits: Annotated[
+        bool, typer.Option("--no-reactive-limits", help="Let generators hold their voltage whatever Q it takes.")
+    ] = False
+    device: Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to compute. Default: a GPU if any.")] = (
+        None
+    )
+
+    @property
+    def files(self) -> list[Path]:
+        """The inputs, which no output may overwrite."""
+        return [Path(self.case), *filter(None, [self.dyr]), *(self.models or [])]
+
+    def load(self) -> "Case":
+        changes = assignments("--set", self.settings)
+        start_jax(self.device)
+        from jaxnf.io import load_case
+
+        for path in self.models or []:
+            _run_models_file(path)
+        case = load_case(self.case, dyr=self.dyr, skip_unknown=self.skip_unknown)
+        if self.no_reactive_limits:
+            case = replace(case, reactive_limits=False)
+        if self.loads:
+            shares = [number("--loads", share) for share in self.loads.split(",")]
+            if len(shares) != 3:
+                raise InputError(f"--loads takes three shares, such as 50,30,20, but got {self.loads!r}.")
+            case = case.with_load_mix(*shares)
+        return case.with_parameters(changes) if changes else case
+
+
+@dataclass(frozen=True)
+class DisturbanceOptions:
+    fault: Annotated[int | None, typer.Option(metavar="BUS", help="A three-phase fault at this bus.")] = None
+    clear: Annotated[float | None, typer.Option(metavar="SECONDS", help="How long the fault lasts.")] = None
+    trip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FROM-TO[:CIRCUIT]", help="Open a branch, or a generator by name, as the fault clears."),
+    ] = None
+    step: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=CHANGE", help="Add to a set point or parameter: G1.exciter.vref=0.02."),
+    ] = None
+    at: Annotated[float, typer.Option(metavar="SECONDS", help="When the disturbance starts.")] = 0.0
+    fault_reactance: Annotated[float, typer.Option(metavar="PU", help="On the system base.")] = 1e-4
+
+    def build(self) -> "Disturbance":
+        from jaxnf.simulation import Disturbance
+
+        steps = assignments("--step", self.step)
+        return Disturbance(self.fault, self.clear, self.trip or (), steps, self.at, self.fault_reactance)
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag} needs a finite number with a decimal point, such as 0.5, but got {text!r}.")
+    return value
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, float]:
+    """In the order given, so that a later one overrides an earlier."""
+    values: dict[str, float] = {}
+    for text in texts or []:
+        name, equals, value = text.strip("'").rpartition("=")  # Windows' cmd passes single quotes on
+        if not equals or not name.strip():
+            raise InputError(f"{flag} takes a name, '=' and a number, such as G1.exciter.ka=200, but got {text!r}.")
+        values.pop(name.strip(), None)
+        values[name.strip()] = number(f"{flag} {name}", value)
+    return values
+
+
+def _run_models_file(path: Path) -> None:
+    try:
+        runpy.run_path(str(path), run_name="user_models")
+    except Exception as error:  # the user's own code can raise anything
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = f"{path}:{lines[-1]}" if lines else str(path)
+        raise InputError(f"{place}: {type(error).__name__}: {error}. Correct the file given to --models.") from None

@@ -1,0 +1,86 @@
+"""Where a command's words go: the result to standard output, all else to standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Protocol
+
+import typer
+from rich.console import Console, RenderableType
+
+from jaxnf import __version__
+from jaxnf.report.document import to_json
+from jaxnf.report.terminal import text
+
+if TYPE_CHECKING:
+    from jaxnf.grid.case import Case
+
+
+class View(Protocol):
+    """A module of `jaxnf.report`."""
+
+    def document(self, result: Any, /) -> Mapping[str, Any]: ...
+
+    def screen(self, result: Any, /) -> Iterable[RenderableType]: ...
+
+
+@dataclass(frozen=True)
+class Output:
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")] = False
+
+    def show(self, view: View, result: Any) -> None:
+        """`result` has a `case` and, unless the case's are all, `warnings`."""
+        case: Case = result.case
+        warnings = getattr(result, "warnings", case.warnings)
+        for warning in warnings:
+            self.note(f"Warning: {warning}", "yellow")
+        header = {"case": case.name, "device": _device(), "warnings": warnings, "skipped_models": case.skipped_models}
+        skipped = f"INCOMPLETE: these unknown models were skipped: {', '.join(case.skipped_models)}."
+        marks = [text(skipped, "bold red")] if case.skipped_models else []
+        self.print(lambda: header | dict(view.document(result)), lambda: [*marks, *view.screen(result)])
+
+    def print(self, document: Callable[[], Mapping[str, Any]], screen: Callable[[], Iterable[RenderableType]]) -> None:
+        if self.json:
+            typer.echo(to_json({"jaxnf": __version__, **document()}))
+            return
+        console = Console()
+        for piece in screen():
+            console.print(piece)
+
+    def note(self, words: str, style: str = "") -> None:
+        Console(stderr=True).print(text(words, style), soft_wrap=True)
+
+    def fail(self, error: Exception, status: int) -> NoReturn:
+        self.note(f"Error: {error}", "red")
+        self.print(lambda: {"error": {"message": str(error), "status": status}}, list)
+        raise typer.Exit(status)
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[str], None]]:
+        """A function that shows what is being done: a spinner on a terminal, else a line for each new step.
+
+        A step is the part of a message before its first colon.
+        """
+        console = Console(stderr=True)
+        if console.is_terminal:
+            spinner = "dots" if console.encoding.startswith("utf") else "line"
+            with console.status("Starting", spinner=spinner) as status:
+                yield lambda words: status.update(text(words))
+            return
+        steps: set[str] = set()
+
+        def log(words: str) -> None:
+            if (step := words.partition(":")[0]) not in steps:
+                steps.add(step)
+                self.note(f"{step}...")
+
+        yield log
+
+
+def _device() -> str:
+    if "jax" not in sys.modules:
+        return "cpu"
+    import jax
+
+    return str((jax.config.jax_default_device or jax.devices()[0]).platform)

@@ -1,0 +1,125 @@
+"""What a case holds, and what in it deserves a second look before a study."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxnf.errors import JaxnfError, some_of
+from jaxnf.grid.case import Case
+from jaxnf.grid.parameters import models_of
+from jaxnf.grid.powerflow import PowerFlow
+from jaxnf.tabular import Tabular
+
+# Wide enough for any real machine on its own base. A value outside usually means a wrong base or a shifted field.
+_USUAL = {
+    "h": (0.5, 20.0),
+    "xd": (0.3, 3.0),
+    "xd1": (0.05, 1.0),
+    "td10": (1.0, 20.0),
+    "td20": (0.005, 0.2),
+    "tq20": (0.005, 0.4),
+}
+_ORDERED = (("xd", "xd1"), ("xd1", "xd2"), ("xq", "xq1"), ("xd2", "xl"), ("td10", "td20"), ("s12", "s10"))
+_LIMIT_PAIRS = (("max", "min"), ("mx", "mn"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Tabular):
+    case: Case
+    models: dict[str, int]
+    mismatch_mva: float | None  # of jaxnf's power flow
+    voltage_change: float | None  # the largest, in per unit, from the voltages stored in the case
+    states: int | None
+    largest_rate: float | None  # at the start; zero is rest
+    left_out: tuple[str, ...]  # and anything else that was changed on the way in
+    at_limit: tuple[str, ...]
+    suspicious: tuple[str, ...]
+    failure: JaxnfError | None  # what stopped the check
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()  # the findings are the result
+
+    def __repr__(self) -> str:
+        return f"Check({self.case.name!r}: {len(self.rows())} findings)"
+
+    def rows(self) -> list[dict[str, Any]]:
+        findings = {
+            "failure": [str(self.failure)] if self.failure else [],
+            "left out or changed": self.left_out,
+            "at a limit": self.at_limit,
+            "suspicious": self.suspicious,
+        }
+        return [{"kind": kind, "finding": text} for kind, texts in findings.items() for text in texts]
+
+
+def check(case: Case) -> Check:
+    """Goes as far as the case allows: a power flow that fails is a finding, not an exception."""
+    models = Counter(model.name for element in (*case.generators, *case.loads) for model in models_of(element).values())
+    suspicious, left_out = list(_suspicious_data(case)), case.warnings
+    mismatch = change = states = rate = failure = None
+    at_limit: tuple[str, ...] = ()
+    try:
+        flow = case.power_flow()
+        left_out, mismatch = flow.case.warnings, flow.mismatch * case.base_mva
+        suspicious += _suspicious_flow(flow)
+        stored = np.array([bus.vm * np.exp(1j * np.radians(bus.va_deg)) for bus in flow.case.buses])
+        change = float(np.abs(flow.voltage - stored).max()) if np.ptp(np.angle(stored)) else None
+        if any(generator.models for generator in case.generators):
+            system = case.system()
+            left_out, at_limit, states = system.warnings, system.kinks, len(system.state_names)
+            rate = float(np.abs(system.frame.relative(system.at_rest.rates, system.params)).max())
+    except JaxnfError as error:
+        failure = error
+    return Check(
+        case,
+        dict(sorted(models.items())),
+        mismatch,
+        change,
+        states,
+        rate,
+        left_out,
+        at_limit,
+        tuple(suspicious),
+        failure,
+    )
+
+
+def _suspicious_data(case: Case) -> Iterator[str]:
+    found: dict[str, list[str]] = {}
+    for generator in case.generators:
+        for role, model in generator.models.items():
+            for problem in _suspicious_values(role, dict(model.parameters)):
+                found.setdefault(f"{model.name} {problem}", []).append(generator.name)
+    for branch in case.branches:
+        if branch.r < 0:
+            found.setdefault("Negative resistance", []).append(branch.name)
+        if not 0.8 <= branch.tap <= 1.25:
+            found.setdefault("Tap ratio outside 0.8 to 1.25", []).append(branch.name)
+    return (f"{problem}: {some_of(names)}." for problem, names in found.items())
+
+
+def _suspicious_values(role: str, values: dict[str, float]) -> Iterator[str]:
+    pairs = [(name, name.replace(*ends)) for name in values for ends in _LIMIT_PAIRS if ends[0] in name]
+    if role == "machine" and values.get("h"):
+        pairs += _ORDERED
+        for name, (low, high) in _USUAL.items():
+            if not low <= values.get(name, low) <= high:
+                yield f"{name} is outside the usual {low:g} to {high:g} on the machine's base"
+    for larger, smaller in pairs:
+        if larger in values and smaller in values and values[larger] < values[smaller]:
+            yield f"{larger} is below {smaller}"
+
+
+def _suspicious_flow(flow: PowerFlow) -> Iterator[str]:
+    case = flow.case
+    if buses := [
+        f"{bus.id} ({v:.3f})" for bus, v in zip(case.buses, abs(flow.voltage), strict=True) if abs(v - 1) > 0.1
+    ]:
+        yield f"Voltage outside 0.9 to 1.1 pu: buses {some_of(buses)}."
+    loading = np.abs(flow.generation) * case.base_mva / [generator.base_mva for generator in case.generators]
+    if names := [generator.name for generator, share in zip(case.generators, loading, strict=True) if share > 1.1]:
+        yield f"Output over 110 % of the generator's base MVA: {some_of(names)}."

@@ -1,0 +1,100 @@
+"""The linear modes of a grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxnf.errors import some_of
+from jaxnf.grid.case import Case
+from jaxnf.grid.system import System
+from jaxnf.modal.linear_modes import Spectrum, spectrum
+from jaxnf.studies.naming import Description, describe
+from jaxnf.tabular import Tabular
+
+# Growth slower than this, in 1/s, is rounding on an undamped or conserved motion.
+MARGINAL = 1e-5
+
+
+@dataclass(frozen=True)
+class Mode:
+    eigenvalue: complex
+    description: Description
+    multiplicity: int = 1  # above 1 for identical units, whose modes can be told apart only as a group
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.eigenvalue.imag / (2 * np.pi)
+
+    @property
+    def damping_ratio(self) -> float:
+        return damping_ratio(self.eigenvalue)
+
+    @property
+    def label(self) -> str:
+        if self.description.kind == "real":
+            return f"the real mode at {self.eigenvalue.real:+.3g}/s in {self.description.words}"
+        return f"the {self.frequency_hz:.2f} Hz {self.description.kind} mode ({self.description.words})"
+
+    def row(self) -> dict[str, Any]:
+        return {
+            "eigenvalue": self.eigenvalue,
+            "frequency_hz": self.frequency_hz,
+            "damping_ratio": self.damping_ratio,
+            "kind": self.description.kind,
+            "description": self.description.words,
+            "multiplicity": self.multiplicity,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearModes(Tabular):
+    case: Case
+    state_names: tuple[str, ...]
+    eigenvalues: np.ndarray
+    modes: tuple[Mode, ...]  # every oscillatory one, least damped first
+    unstable: tuple[Mode, ...]  # real ones too, fastest growing first
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"LinearModes({self.case.name!r}: {len(self.state_names)} states, {len(self.modes)} oscillatory modes, "
+            f"{len(self.unstable)} unstable)"
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [mode.row() for mode in self.modes]
+
+
+def damping_ratio(eigenvalue: complex) -> float:
+    return -eigenvalue.real / abs(eigenvalue) if eigenvalue else 0.0
+
+
+def linear_modes(case: Case | System) -> LinearModes:
+    """Eigenvalues at the operating point, each oscillation named by the machines or devices in it."""
+    system = case.system() if isinstance(case, Case) else case
+    return name_modes(system, spectrum(system.field, system.equilibrium, system.params))
+
+
+def name_modes(system: System, found: Spectrum) -> LinearModes:
+    right, multiplicity = found.right.copy(), np.ones(len(found.oscillatory), int)
+    for members in found.clusters:
+        # Any mixture of repeated modes is a mode too; the projection of one state's direction is not arbitrary.
+        leading = found.participation[:, members[0]].argmax()
+        right[:, members] = (found.right[:, members] @ found.left[members, leading])[:, None]
+        multiplicity[members] = len(members)
+    modes = [
+        Mode(complex(value), describe(system, value, right[:, j], found.participation[:, j]), int(multiplicity[j]))
+        for j, value in enumerate(found.modes)
+    ]
+    unstable = [mode for mode in modes if mode.eigenvalue.real > MARGINAL]
+    growing = np.flatnonzero((found.eigenvalues.real > MARGINAL) & (found.eigenvalues.imag >= 0))
+    if (growing := np.setdiff1d(growing, found.oscillatory)).size:
+        vectors = found.schur.eigenvectors(growing)
+        for value, u, v in zip(found.eigenvalues[growing].real + 0j, vectors.right.T, vectors.left, strict=True):
+            unstable.append(Mode(complex(value), describe(system, value, u, u * v)))
+    unstable.sort(key=lambda mode: -mode.eigenvalue.real)
+    warnings = system.warnings
+    if system.kinks:
+        warnings += (f"The equilibrium sits on a corner, so results hold for one side of it: {some_of(system.kinks)}.",)
+    return LinearModes(system.case, system.state_names, found.eigenvalues, tuple(modes), tuple(unstable), warnings)

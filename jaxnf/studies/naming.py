@@ -1,0 +1,73 @@
+"""Modes in words: which machines swing against which, or which device a mode lives in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from jaxnf.grid.system import System
+
+# The least share of a mode's participation that angles and speeds have when it is a rotor swing.
+_ROTOR_SHARE = 0.25
+_INTER_AREA_HZ = 0.8
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Description:
+    kind: Literal["inter-area", "local", "frequency", "control", "real"]
+    words: str
+    participation: dict[str, float]  # the leading states, of a total of 1
+    shape: dict[str, complex]  # each rotor's speed against the centre of inertia; the largest is 1
+
+
+def describe(system: System, eigenvalue: complex, right: np.ndarray, participation: np.ndarray) -> Description:
+    participation = np.abs(participation) / max(np.abs(participation).sum(), np.finfo(float).tiny)
+    order = np.argsort(-participation, kind="stable")[:6]
+    leading = {system.state_names[place]: float(participation[place]) for place in order if participation[place] > 0.01}
+    names, inertia, speeds, common = rotor_speeds(system, right)
+    largest = speeds[np.abs(speeds).argmax()] if np.abs(speeds).max(initial=0) > 0 else 1.0
+    shape = dict(zip(names, (speeds / largest).tolist(), strict=True))
+    rotors = np.isin(system.frame.kept, [*system.model.rotor_states("delta"), *system.model.rotor_states("omega")])
+    energy = inertia * np.abs(speeds) ** 2
+    if eigenvalue.imag == 0 or participation[rotors].sum() < _ROTOR_SHARE:
+        kind: Literal["real", "control"] = "control" if eigenvalue.imag else "real"
+        return Description(kind, _devices(system, participation), leading, shape)
+    if not system.frame.speeds and energy.sum() < inertia.sum() * abs(common) ** 2:
+        return Description("frequency", "all machines together", leading, shape)
+
+    forward = (speeds * np.conj(speeds[energy.argmax()])).real > 0
+    sides = [
+        [names[row] for row in np.argsort(-energy, kind="stable") if side[row] and energy[row] > 0.03 * energy.max()]
+        for side in (forward, ~forward)
+    ]
+    wide = eigenvalue.imag < 2 * np.pi * _INTER_AREA_HZ and sum(map(len, sides)) > 1
+    words = f"{_listed(sides[0])} against {_listed(sides[1]) or 'the rest'}"
+    return Description("inter-area" if wide else "local", words, leading, shape)
+
+
+def rotor_speeds(system: System, x: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray, complex]:
+    """For a direction in the state: rotors' names, inertias and speeds about their centre, and the centre's."""
+    model = system.model
+    absolute = np.zeros(len(model.state_names), x.dtype)
+    absolute[system.frame.kept] = x
+    places = np.setdiff1d(model.rotor_states("omega"), system.frame.constants)
+    rows = [model.dynamics.states[place].generator for place in places]
+    inertia, speeds = model.inertia[rows], absolute[places]
+    common = inertia @ speeds / model.inertia[system.switching.online > 0].sum() if rows else 0.0
+    return [system.case.generators[row].name for row in rows], inertia, speeds - common, common
+
+
+def _devices(system: System, participation: np.ndarray) -> str:
+    shares: dict[str, float] = {}
+    for name, share in zip(system.state_names, participation, strict=True):
+        device = name.rsplit(".", 1)[0]
+        shares[device] = shares.get(device, 0.0) + share
+    ranked = sorted(shares, key=lambda device: -round(shares[device], 9))
+    return _listed(device for device in ranked if shares[device] > 0.4 * shares[ranked[0]])
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:_NAMED]) + (f" +{len(names) - _NAMED}" if len(names) > _NAMED else "")
