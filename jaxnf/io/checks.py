@@ -4,13 +4,17 @@ from collections import Counter
 from collections.abc import Iterable
 
 from jaxnf.errors import InputError, nearest_names, some_of
-from jaxnf.grid.case import Case
+from jaxnf.grid.case import Case, Generator, Load, Shunt
 
 
 def check_case(case: Case, source: str) -> None:
     """`source` starts any message."""
     _check_names(case, source)
     _check_connections(case, source)
+
+
+def _devices(case: Case) -> list[Generator | Load | Shunt]:
+    return [*case.generators, *case.loads, *case.shunts]
 
 
 def _check_names(case: Case, source: str) -> None:
@@ -20,7 +24,7 @@ def _check_names(case: Case, source: str) -> None:
     circuits = ((*sorted((branch.from_bus, branch.to_bus)), branch.circuit) for branch in case.branches)
     for kind, names in (
         ("bus id", (bus.id for bus in case.buses)),
-        ("device name", (device.name for device in (*case.generators, *case.loads, *case.shunts))),
+        ("device name", (device.name for device in _devices(case))),
         ("circuit", ("{}-{}:{}".format(*circuit) for circuit in circuits)),
     ):
         if twice := repeated(names):
@@ -33,7 +37,7 @@ def _check_names(case: Case, source: str) -> None:
 
 def _check_connections(case: Case, source: str) -> None:
     buses = {bus.id for bus in case.buses}
-    ends = [(device.name, device.bus) for device in (*case.generators, *case.loads, *case.shunts)]
+    ends = [(device.name, device.bus) for device in _devices(case)]
     for branch in case.branches:
         if branch.from_bus == branch.to_bus:
             raise InputError(f"{source}: branch {branch.name} joins a bus to itself. Correct one end.")

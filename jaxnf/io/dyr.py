@@ -20,7 +20,7 @@ _PASSED_OVER = re.compile(
 # A load model's last two letters say what its first field selects. The narrowest selection wins.
 _LOAD_SCOPES = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": None}
 
-# The records that define each (device, role), where a load's role is "model". There are several if the file repeats one.
+# The records that define each (device, role); several if the file repeats one. A load's role is "model".
 Definitions = dict[tuple[str, str], list[DyrRecord]]
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from jaxnf.errors import InputError
 from jaxnf.io.files import TextFile
 
-# A quote that is doubled, or that a letter follows, is an apostrophe, as in 'O'BRIEN'. Two commas in a row leave a field empty.
+# A quote that is doubled, or that a letter follows, is an apostrophe, as in 'O'BRIEN'.
+# Two commas in a row leave a field empty.
 _FIELD = re.compile(
     r"""\s*+(?:
         (?P<field>'(?:[^']++|''|'(?=[^\W\d_]))*'|"[^"]*+"|(?:[^\s,/'"@]|@(?!!))++|(?=,))\s*+,?
@@ -36,7 +37,7 @@ def field_spans(line: str) -> list[tuple[int, int]]:
 
 def split_line(file: TextFile, number: int, line: str) -> tuple[list[str], str]:
     """The fields of a line, quotes kept, and the comment from its slash on."""
-    fields = []
+    fields: list[str] = []
     for match in _FIELD.finditer(plain(line)):
         if match["unclosed"]:
             raise InputError(f"{file.place(number)}: the quote at {match['unclosed']!r:.40} never ends. Close it.")

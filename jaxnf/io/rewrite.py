@@ -1,10 +1,12 @@
 """Writes new parameter values into a copy of the file that the case came from."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from jaxnf.errors import InputError, nearest_names, some_of
+from jaxnf.grid.case import Generator, Load
 from jaxnf.grid.devices import model_class
 from jaxnf.grid.parameters import models_of
 from jaxnf.io.dyr_records import FIRST_VALUE, DyrRecord, record_parameters
@@ -60,13 +62,12 @@ def _content(source: Source, changes: Mapping[str, float], out: Path) -> bytes |
 
 def _dyr_fields(source: Source, names: Iterable[str]) -> list[tuple[str, DyrRecord, int]]:
     """Where each parameter stands: its record, or each copy of it, and the position in that."""
-    users: dict[int, list[str]] = {}
-    for (device, _), records in source.definitions.items():
-        users.setdefault(id(records), []).append(device)
+    users = Counter(id(records) for records in source.definitions.values())  # one record can cover many loads
+    devices: list[Generator | Load] = [*source.case.generators, *source.case.loads]
     places = {}
-    for device in (*source.case.generators, *source.case.loads):
+    for device in devices:
         for role, model in models_of(device).items():
-            if (records := source.definitions.get((device.name, role))) and len(users[id(records)]) == 1:
+            if (records := source.definitions.get((device.name, role))) and users[id(records)] == 1:
                 for position, name in enumerate(record_parameters(model_class(model.name, "")), FIRST_VALUE):
                     places[f"{device.name}.{role}.{name}"] = (records, position)
     if elsewhere := [name for name in names if name not in places]:
