@@ -4,6 +4,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxnf.errors import InputError
@@ -71,7 +72,7 @@ class Diagram:
     def _signals(self, group: Group) -> Signals:
         own: dict[str, Any] = {name: self._voltages[f"{group.key}/{name}"] for name, _ in group.remote}
         own["omega_base"] = self._wiring.omega_base
-        own["base"] = jnp.array([self._wiring.bases[row] for row in group.rows])
+        own["base_mva"] = np.array([self._wiring.base_mva * self._wiring.bases[row] for row in group.rows])
         return Signals(self.board, group, own)
 
 

@@ -33,6 +33,7 @@ class Wiring:
     omega_base: float
     bases: tuple[float, ...]  # each generator's base over the system's
     limiter: Limiter
+    base_mva: float
 
     def of_role(self, *roles: str) -> list[Group]:
         return [group for group in self.groups if group.model.role in roles]
@@ -91,7 +92,7 @@ def wire(case: Case, limiter: Limiter, varied: Collection[str]) -> tuple[Wiring,
         groups.append(Group(key, model, tuple(member.row for member in found), implicit, remote))
     groups.sort(key=lambda group: (*ROLES, "load").index(group.model.role))
     bases = tuple(generator.base_mva / case.base_mva for generator in case.generators)
-    wiring = Wiring(connections(case), tuple(groups), 2 * np.pi * case.frequency_hz, bases, limiter)
+    wiring = Wiring(connections(case), tuple(groups), 2 * np.pi * case.frequency_hz, bases, limiter, case.base_mva)
     return wiring, tables, list(_left_out(case))
 
 
