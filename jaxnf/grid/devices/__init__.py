@@ -1,24 +1,34 @@
 """The model library, and the pieces that a user's own model is made from."""
 
 from jaxnf.grid.devices import (  # noqa: F401  (importing registers them)
+    ac_exciters,
+    compensators,
     dc_exciters,
+    dual_stabilizers,
     exciters,
     governors,
+    inverters,
     loads,
     machines,
+    plants,
+    salient,
     stabilizers,
+    static_exciters,
     subtransient,
 )
 from jaxnf.grid.devices.base import (
     MODELS,
     Device,
+    ElectricalControl,
     Exciter,
     Governor,
     LoadModel,
     Machine,
+    PlantControl,
     Stabilizer,
     model_class,
     parameter,
+    remote_bus,
     seconds,
 )
 from jaxnf.grid.devices.blocks import Blocks
@@ -27,12 +37,15 @@ __all__ = [
     "MODELS",
     "Blocks",
     "Device",
+    "ElectricalControl",
     "Exciter",
     "Governor",
     "LoadModel",
     "Machine",
+    "PlantControl",
     "Stabilizer",
     "model_class",
     "parameter",
+    "remote_bus",
     "seconds",
 ]

@@ -175,6 +175,20 @@ class Stabilizer(Device, abstract=True):
     outputs = ("vs",)
 
 
+class ElectricalControl(Device, abstract=True):
+    """Turns an inverter's power orders into current orders. `q_enabled` is 0 where it does not read `qext`."""
+
+    role = "electrical"
+    inputs = ("pext", "qext", "q_enabled")
+    outputs = ("ipcmd", "iqcmd")
+
+
+class PlantControl(Device, abstract=True):
+    role = "plant"
+    inputs = ("pref", "qref", "vref")
+    outputs = ("pext", "qext")
+
+
 class LoadModel(Device, abstract=True):
     """A static load. Subclasses declare `v_min`, the voltage under which it turns into an impedance."""
 

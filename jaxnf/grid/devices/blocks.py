@@ -7,27 +7,17 @@ same calls set each state to its steady value instead, so one diagram serves bot
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxnf.errors import InputError
 from jaxnf.grid.case import Limiter
+from jaxnf.grid.devices.arithmetic import clip, divide, saturate, stopped_rate, widening
 
-Limits = tuple[ArrayLike, ArrayLike]
-
-# A state on a non-windup limit rests just beyond it, with its output clipped. That gives a saturated device a
-# true equilibrium, lets a moving limit drag the state along, and keeps the solver from chattering on the limit.
-_REST_BEYOND = 1e-4
-_DRAG_RATE = 100.0
-# A limit that the initial value reaches is moved this far past it, so that rounding cannot pick the side.
-CLEARANCE = 1e-9
-
-
-def divide(numerator: ArrayLike, denominator: ArrayLike) -> Array:
-    """The quotient, or zero where the denominator is; finite in every derivative."""
-    zero = jnp.equal(denominator, 0)
-    return jnp.where(zero, 0.0, jnp.divide(numerator, jnp.where(zero, 1.0, denominator)))
+# None leaves that side open.
+Limits = tuple[ArrayLike | None, ArrayLike | None]
 
 
 class Blocks:
@@ -40,7 +30,8 @@ class Blocks:
         self.states = dict(states)
         self.starts = dict(starts or {})  # per limit: its initial input, and how far it was widened for it
         self.rates: dict[str, Array] = {}
-        self.present: dict[str, ArrayLike] = {}  # per state: which devices have it
+        self.present: dict[str, ArrayLike] = {}  # per state: which devices have it; only while initialising
+        self.idle: dict[str, Array] = {}  # per integrator: whether a dead band cuts off its input
         self.angles: set[str] = set()
         self.margins: dict[str, Array] = {}  # a change of sign is a change of branch
         self.remarks: dict[str, ArrayLike] = {}
@@ -50,6 +41,11 @@ class Blocks:
         self._fed_back: set[str] = set()
         self._used: ArrayLike = True
 
+    @classmethod
+    def scratch(cls, like: Array) -> "Blocks":
+        """For `initialize` to evaluate a part of the diagram. What it records is thrown away."""
+        return cls({}, None, "none", len(like))
+
     @contextmanager
     def only(self, where: ArrayLike) -> Iterator[None]:
         """Blocks drawn inside have states and corners only `where` it is true.
@@ -57,15 +53,21 @@ class Blocks:
         For a path that a zero gain or a flag cuts off. Elsewhere its states stay at their initial values.
         """
         outer = self._used
-        self._used = jnp.logical_and(outer, where)
+        self._used = self._and_used(where)
         yield
         self._used = outer
 
     def state(self, name: str, may_be_algebraic: bool = False) -> Array:
         """A state ahead of its block, to close a loop. The model's `initialize` must give its value."""
+        if name not in self.states:
+            raise InputError(f"A model reads the state {name!r} ahead of its block. Give its value in `initialize`.")
         if not may_be_algebraic:
             self._fed_back.add(name)
         return self.states[name]
+
+    def constant(self, name: str, initial: ArrayLike = 0.0) -> Array:
+        """The value that `initial` has at the start, unless the model's `initialize` gives one."""
+        return self.integrate(name, 0.0, present=False, steady=initial)
 
     def integrate(
         self,
@@ -76,15 +78,15 @@ class Blocks:
         steady: ArrayLike = 0.0,
     ) -> Array:
         """`1/s`, with non-windup limits. Where it is not `present` the state is a constant."""
-        state = self._read(name, steady)
-        self.present[name] = self._used & present
+        state = self._read(name, steady, present)
         self.rates[name] = self._each(rate)
         if limits is None or self._limiter == "none":
             return state
         low, high = self._widen(name, state, limits)
-        if self._limiter == "smooth":
-            return self._saturate(name, state, low, high)
-        return self._stop(name, state, low, high)
+        with self.only(present):
+            if self._smooth(limits):
+                return saturate(state, self.starts[name][0], low, high)
+            return self._stop(name, state, low, high, limits)
 
     def angle(self, name: str, rate: ArrayLike, present: ArrayLike = True, steady: ArrayLike = 0.0) -> Array:
         """An integrator whose state is an angle in the network's frame."""
@@ -95,100 +97,158 @@ class Blocks:
         self, name: str, u: Array, time: ArrayLike, limits: Limits | None = None, present: ArrayLike = True
     ) -> Array:
         """`1/(1 + s time)`, with non-windup limits. Where it is not `present` it passes its input on."""
-        dynamic = jnp.greater(time, 0) & present
-        if name in self._fed_back:
+        dynamic = jnp.greater(time, 0) if present is True else jnp.greater(time, 0) & present
+        if self.initializing and name in self._fed_back:
             self.refuse(f"the time constant of block {name!r} closes a loop and must be above zero", ~dynamic)
-        state = self._read(name, u)
-        self.present[name] = self._used & dynamic
+        state = self._read(name, u, dynamic)
         value = jnp.where(dynamic, state, u)
+        speed = divide(1.0, time)
         if limits is None or self._limiter == "none":
-            self.rates[name] = divide(u - state, time)
+            self.rates[name] = speed * (u - state)
             return value
         low, high = self._widen(name, value, limits)
-        if self._limiter == "smooth":
-            u = self._saturate(name, u, low, high)
-            self.rates[name] = divide(u - state, time)
+        if self._smooth(limits):
+            u = saturate(u, self.starts[name][0], low, high)
+            self.rates[name] = speed * (u - state)
             return jnp.where(dynamic, state, u)
-        self.rates[name] = divide(u - _clip(state, low, high), time)
-        return self._stop(name, value, low, high)
+        self.rates[name] = speed * (u - clip(value, low, high))
+        return self._stop(name, value, low, high, limits)
 
     def lead_lag(self, name: str, u: Array, lead: ArrayLike, lag: ArrayLike, present: ArrayLike = True) -> Array:
-        """`(1 + s lead)/(1 + s lag)`. A zero lag bypasses the block."""
-        improper = jnp.equal(lag, 0) & jnp.not_equal(lead, 0) & present
-        self.remark(f"block {name!r} has a lead but no lag, and is bypassed", improper)
-        state = self.lag(name, u, lag, present=present)
+        """`(1 + s lead)/(1 + s lag)`. A zero lag bypasses the block, and equal time constants need no state."""
+        if self.initializing:
+            improper = jnp.equal(lag, 0) & jnp.not_equal(lead, 0) & present
+            self.remark(f"block {name!r} has a lead but no lag, and is bypassed", improper)
+        with self.only(jnp.not_equal(lead, lag)):
+            state = self.lag(name, u, lag, present=present)
         return state + divide(lead, lag) * (u - state)
 
     def washout(self, name: str, u: Array, gain: ArrayLike, time: ArrayLike, present: ArrayLike = True) -> Array:
         """`gain s/(1 + s time)`. A zero time gives zero."""
-        improper = jnp.equal(time, 0) & jnp.not_equal(gain, 0) & present
-        self.remark(f"block {name!r} has a gain but no time constant, and gives zero", improper)
-        return divide(gain, time) * (u - self.lag(name, u, time, present=present))
+        with self.only(jnp.not_equal(gain, 0)):
+            if self.initializing:
+                self.remark(
+                    f"block {name!r} has a gain but no time constant, and gives zero", jnp.equal(time, 0) & present
+                )
+            return divide(gain, time) * (u - self.lag(name, u, time, present=present))
 
-    def limit(self, name: str, u: Array, low: ArrayLike, high: ArrayLike) -> Array:
+    def second_order(
+        self, name: str, u: Array, zeros: tuple[ArrayLike, ArrayLike], poles: tuple[Array, Array]
+    ) -> Array:
+        """`(1 + n1 s + n2 s^2)/(1 + d1 s + d2 s^2)` for `zeros = (n1, n2)` and `poles = (d1, d2)`, of any order."""
+        (n1, n2), (d1, d2) = zeros, poles
+        second, dynamic = d2 > 0, (d1 > 0) | (d2 > 0)
+        if self.initializing:
+            improper = jnp.not_equal(n2, 0) & ~second | jnp.not_equal(n1, 0) & ~dynamic
+            self.refuse(f"block {name!r} has more zeros than poles", improper)
+        with self.only((d1 != n1) | (d2 != n2)):
+            state, slope = self._read(name, u, dynamic), self._read(f"{name}_rate", 0.0, second)
+        rate = jnp.where(second, slope, divide(1.0, d1) * (u - state))
+        self.rates[name] = rate
+        self.rates[f"{name}_rate"] = acceleration = divide(1.0, d2) * (u - state - d1 * slope)
+        return jnp.where(dynamic, state, u) + n1 * rate + n2 * acceleration
+
+    def pi(self, name: str, u: Array, kp: Array, ki: Array, limits: Limits, idle: Array | None = None) -> Array:
+        """`kp + ki/s`, with the integrator and the sum both limited. The model's `initialize` gives the integral.
+
+        Without `ki` the integral is a constant bias. `idle` says that a dead band holds `u` at zero.
+        """
+        if idle is not None:
+            self.idle[name] = idle
+        integral = self.integrate(name, ki * u, limits, present=ki != 0)
+        return self.limit(f"{name} output", kp * u + integral, *limits)
+
+    def limit(self, name: str, u: Array, low: ArrayLike | None, high: ArrayLike | None) -> Array:
         """A windup limit, which the device is meant to start inside."""
         if self._limiter == "none":
             return u
-        low, high = self._widen(name, u, (low, high))
-        if self._limiter == "smooth":
-            return self._saturate(name, u, low, high)
-        self._watch(name, u - low, high - u, high > low)
-        return _clip(u, low, high)
+        limits = low, high
+        low, high = self._widen(name, u, limits)
+        if self._smooth(limits):
+            return saturate(u, self.starts[name][0], low, high)
+        self._watch(name, u, low, high, limits)
+        return clip(u, low, high)
+
+    def limit_rate(self, name: str, low: ArrayLike | None, high: ArrayLike | None) -> None:
+        """Bound the rate of a state that is already drawn."""
+        self.rates[name] = self.limit(f"{name} rate", self.rates[name], low, high)
+
+    def freeze(self, where: Array, *names: str) -> None:
+        """Stop states that are already drawn."""
+        for name in names:
+            self.rates[name] = jnp.where(where, 0.0, self.rates[name])
+
+    def gate(self, name: str, u: Array, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
+        """A high-value gate with `low` and a low-value gate with `high`. Either input may win at the start."""
+        if low is not None:
+            u = jnp.where(self.switch(f"{name} lower gate", low - u), low, u)
+        if high is not None:
+            u = jnp.where(self.switch(f"{name} upper gate", u - high), high, u)
+        return u
+
+    def dead_band(
+        self, name: str, u: Array, low: Array, high: Array, slopes: tuple[ArrayLike, ArrayLike] = (1.0, 1.0)
+    ) -> Array:
+        """Zero from `low` to `high`, and straight lines with `slopes` under and over that."""
+        cornered = (high > low) | jnp.not_equal(*slopes)
+        under = self.switch(f"{name} lower edge", low - u, cornered)
+        within = self.switch(f"{name} upper edge", high - u, cornered)
+        return jnp.where(under, slopes[0] * (u - low), jnp.where(within, 0.0, slopes[1] * (u - high)))
 
     def switch(self, name: str, margin: Array, present: ArrayLike = True) -> Array:
-        """Whether `margin` is positive: the test for a gate, a dead band or any other corner."""
-        self.margins[name] = self._each(jnp.where(self._used & present, margin, 1.0))
+        """Whether `margin` is positive: the test for any other corner."""
+        watched = self._and_used(present)
+        self.margins[name] = self._each(margin if watched is True else jnp.where(watched, margin, 1.0))
         return margin > 0
 
     def remark(self, text: str, where: ArrayLike) -> None:
-        """Warn about the devices `where` it is true."""
-        self.remarks[text] = self._used & where
+        """Warn about the devices `where` it is true at the start."""
+        self.remarks[text] = self._and_used(where)
 
     def refuse(self, text: str, where: ArrayLike) -> None:
-        """Stop with an input error for the devices `where` it is true."""
-        self.refusals[text] = self._used & where
+        """Stop with an input error for the devices `where` it is true at the start."""
+        self.refusals[text] = self._and_used(where)
+
+    def _and_used(self, where: ArrayLike) -> ArrayLike:
+        if self._used is True or where is True:
+            return where if self._used is True else self._used
+        return jnp.logical_and(self._used, where)
 
     def _each(self, value: ArrayLike) -> Array:
         return jnp.broadcast_to(jnp.asarray(value, float), (self._count,))
 
-    def _read(self, name: str, steady: ArrayLike) -> Array:
+    def _read(self, name: str, steady: ArrayLike, present: ArrayLike) -> Array:
+        if name in self.rates:
+            raise InputError(f"A model has two blocks called {name!r}. Rename one.")
         if self.initializing:
             self.states[name] = self._each(self.states.get(name, steady))
+            self.present[name] = self._and_used(present)
         return self.states[name]
 
+    def _smooth(self, limits: Limits) -> bool:
+        """A logistic curve needs both ends, so a one-sided limit stays hard."""
+        return self._limiter == "smooth" and all(side is not None for side in limits)
+
     def _widen(self, name: str, u: Array, limits: Limits) -> tuple[Array, Array]:
-        low, high = map(self._each, limits)
+        low = self._each(-np.inf if limits[0] is None else limits[0])
+        high = self._each(np.inf if limits[1] is None else limits[1])
         if self.initializing:
-            room = jnp.where(high > low, CLEARANCE, 0.0)
-            widening = jnp.maximum(u - high + room, 0) + jnp.minimum(u - low - room, 0)
-            self.starts[name] = jnp.stack([u, widening])
-        widening = self.starts[name][1]
-        return low + jnp.minimum(widening, 0), high + jnp.maximum(widening, 0)
+            self.refuse(f"the upper limit of {name!r} is under its lower one", high < low)
+            self.starts[name] = jnp.stack([u, jnp.where(self._used, widening(u, low, high), 0.0)])
+        moved = self.starts[name][1]
+        return low + jnp.minimum(moved, 0), high + jnp.maximum(moved, 0)
 
-    def _watch(self, name: str, above_low: Array, below_high: Array, present: ArrayLike) -> None:
-        self.switch(f"{name} lower limit", above_low, present)
-        self.switch(f"{name} upper limit", below_high, present)
+    def _watch(self, name: str, u: Array, low: Array, high: Array, limits: Limits) -> None:
+        with self.only(high > low):
+            if limits[0] is not None:
+                self.switch(f"{name} lower limit", u - low)
+            if limits[1] is not None:
+                self.switch(f"{name} upper limit", high - u)
 
-    def _stop(self, name: str, value: Array, low: Array, high: Array) -> Array:
-        rate = self.rates[name]
-        pull_down = _DRAG_RATE * (high + _REST_BEYOND - value)
-        pull_up = _DRAG_RATE * (low - _REST_BEYOND - value)
-        at_high = (value >= high) & ((rate > 0) | (rate > pull_down) & (pull_down < 0))
-        at_low = (value <= low) & ((rate < 0) | (rate < pull_up) & (pull_up > 0))
-        self.rates[name] = jnp.where(at_high, pull_down, jnp.where(at_low, pull_up, rate))
-        self.present[name] = self.present[name] & (high > low)
-        self._watch(name, value - low, high - value, high > low)
-        self.states[name] = _clip(self.states[name], low, high)
-        return _clip(value, low, high)
-
-    def _saturate(self, name: str, u: Array, low: Array, high: Array) -> Array:
-        """The logistic curve between the limits that has unit slope at the initial value."""
-        start = self.starts[name][0]
-        below, above = jnp.maximum(start - low, CLEARANCE), jnp.maximum(high - start, CLEARANCE)
-        exponent = (u - start) * (below + above) / (below * above) + jnp.log(below / above)
-        return start - below + (below + above) * jax.nn.sigmoid(exponent)
-
-
-def _clip(u: Array, low: Array, high: Array) -> Array:
-    # Not jnp.clip: on the limit itself its derivative is one half.
-    return jnp.where(u >= high, high, jnp.where(u <= low, low, u))
+    def _stop(self, name: str, value: Array, low: Array, high: Array, limits: Limits) -> Array:
+        self.rates[name] = stopped_rate(self.rates[name], value, low, high)
+        if self.initializing:
+            self.present[name] = self.present[name] & (high > low)
+        self._watch(name, value, low, high, limits)
+        self.states[name] = clipped = clip(value, low, high)
+        return clipped

@@ -1,9 +1,13 @@
 """Simple excitation systems."""
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxnf.grid.devices.base import Exciter, Named, Values, parameter, seconds
 from jaxnf.grid.devices.blocks import Blocks
+
+# The crowbar takes over across this much negative field current. A sharp switch would chatter at zero.
+_CROWBAR_ONSET = 0.01
 
 
 class Thyristor(Exciter):
@@ -43,3 +47,24 @@ class SEXS(Exciter):
     def equations(self, b: Blocks, s: Named) -> Values:
         shaped = b.lead_lag("lead_lag", s.vref + s.vs - s.v, self.ta_tb * self.tb, self.tb)
         return {"efd": b.lag("efd", self.k * shaped, self.te, (self.emin, self.emax))}
+
+
+class SCRX(SEXS):
+    """Thyristor exciter, fed from the terminals or independently, with a crowbar for negative field current."""
+
+    cswitch: Array = parameter("", "supply: 0 from the terminals, 1 independent", default=0, choices=(0, 1))
+    rc_rfd: Array = parameter(
+        "", "crowbar over field resistance; 0 lets the exciter carry negative current", default=0, sign="nonnegative"
+    )
+
+    def supply(self, s: Named) -> Array:
+        return jnp.where(self.cswitch == 0, s.v, 1.0)
+
+    def initialize(self, s: Named) -> Values:
+        return {"vref": s.v + s.efd / (self.k * self.supply(s))}
+
+    def equations(self, b: Blocks, s: Named) -> Values:
+        bridge = super().equations(b, s)["efd"] * self.supply(s)
+        with b.only(self.rc_rfd > 0):
+            crowbar = b.gate("crowbar", -s.ifd / _CROWBAR_ONSET, 0.0, 1.0) * (self.rc_rfd > 0)
+        return {"efd": bridge - crowbar * (bridge + self.rc_rfd * s.ifd)}

@@ -1,5 +1,8 @@
 """Voltage-dependent loads."""
 
+from collections.abc import Iterator
+
+import jax.numpy as jnp
 from jax import Array
 
 from jaxnf.grid.devices.base import LoadModel, parameter
@@ -20,3 +23,39 @@ class ZIP(LoadModel):
             return power + ratio * (current + ratio * (1 - power - current))
 
         return mix(self.p_power, self.p_current), mix(self.q_power, self.q_current)
+
+
+class IEELAL(LoadModel):
+    """Three powers of the voltage for each of P and Q. Also IEELBL, IEELOW, IEELZN and IEELAR."""
+
+    a1: Array = parameter("", "share of P with exponent n1")
+    a2: Array = parameter("", "share of P with exponent n2", default=0)
+    a3: Array = parameter("", "share of P with exponent n3", default=0)
+    a4: Array = parameter("", "share of Q with exponent n4")
+    a5: Array = parameter("", "share of Q with exponent n5", default=0)
+    a6: Array = parameter("", "share of Q with exponent n6", default=0)
+    a7: Array = parameter("pu", "change of P with frequency; only 0 is supported", default=0, choices=(0,))
+    a8: Array = parameter("pu", "change of Q with frequency; only 0 is supported", default=0, choices=(0,))
+    n1: Array = parameter("", "first exponent of P")
+    n2: Array = parameter("", "second exponent of P", default=0)
+    n3: Array = parameter("", "third exponent of P", default=0)
+    n4: Array = parameter("", "first exponent of Q")
+    n5: Array = parameter("", "second exponent of Q", default=0)
+    n6: Array = parameter("", "third exponent of Q", default=0)
+    v_min: Array = parameter(
+        "pu", "voltage under which it is an impedance", default=0.7, sign="positive", source="default"
+    )
+
+    def problems(self) -> Iterator[str]:
+        if self.a1 + self.a2 + self.a3 == 0 or self.a4 + self.a5 + self.a6 == 0:
+            yield "needs shares a1 to a3, and a4 to a6, that do not add up to zero"
+
+    def power(self, ratio: Array) -> tuple[Array, Array]:
+        logarithm = jnp.log(ratio)
+
+        def mix(*terms: tuple[Array, Array]) -> Array:
+            shares, exponents = jnp.array(terms).swapaxes(0, 1)
+            return (shares / shares.sum(0) * jnp.exp(exponents * logarithm)).sum(0)
+
+        p = mix((self.a1, self.n1), (self.a2, self.n2), (self.a3, self.n3))
+        return p, mix((self.a4, self.n4), (self.a5, self.n5), (self.a6, self.n6))

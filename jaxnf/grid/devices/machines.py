@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 from jax import Array
 
+from jaxnf.grid.devices.arithmetic import divide
 from jaxnf.grid.devices.base import Machine, Named, Values, parameter, seconds
-from jaxnf.grid.devices.blocks import Blocks, divide
+from jaxnf.grid.devices.blocks import Blocks
 
 # Stands in for a source impedance of zero, which the network matrix cannot hold.
 _STIFF_SOURCE = 1e-5j
@@ -40,7 +41,7 @@ class Rotor(Machine, abstract=True):
     def swing(self, b: Blocks, s: Named) -> None:
         moves = self.h > 0
         b.angle("delta", s.omega_base * s.omega, present=moves)
-        b.integrate("omega", divide(s.pm - self.torque(s) - self.d * s.omega, 2 * self.h), present=moves)
+        b.integrate("omega", divide(0.5, self.h) * (s.pm - self.torque(s) - self.d * s.omega), present=moves)
 
     def at_rest(self, s: Named, delta: Array) -> Values:
         return {"delta": delta, "omega": jnp.zeros_like(delta), "pm": self.torque(s)}
@@ -68,7 +69,7 @@ class GENCLS(Rotor):
 
     def equations(self, b: Blocks, s: Named) -> Values:
         self.swing(b, s)
-        b.integrate("e", 0.0, present=False)
+        b.constant("e")
         return {}
 
 
@@ -78,6 +79,28 @@ class InfiniteBus(GENCLS):
     in_psse = False
     h: Array = parameter("s", "inertia constant; always 0", default=0, choices=(0,))
     xd1: Array = parameter("pu", "source reactance", default=0, sign="nonnegative")
+
+
+class VSM(GENCLS):
+    """Grid-forming converter run as a virtual synchronous machine, with a reactive droop and no current limit."""
+
+    in_psse = False
+    h: Array = seconds("virtual inertia constant", sign="positive")
+    d: Array = parameter("pu", "damping, which is also the frequency droop", default=0)
+    ra: Array = parameter("pu", "source resistance", default=0, sign="nonnegative")
+    xd1: Array = parameter("pu", "source reactance", default=0, sign="nonnegative")
+    kq: Array = parameter("pu", "fall in internal voltage per unit of reactive power", default=0, sign="nonnegative")
+    tq: Array = seconds("reactive power filter", default=0.02, sign="positive")
+
+    def torque(self, s: Named) -> Array:
+        return s.p
+
+    def equations(self, b: Blocks, s: Named) -> Values:
+        self.swing(b, s)
+        order = b.constant("e0", b.state("e")) - self.kq * (s.q - b.constant("q0", s.q))
+        with b.only(self.kq != 0):
+            b.lag("e", order, self.tq)
+        return {}
 
 
 class TwoAxis(Rotor):

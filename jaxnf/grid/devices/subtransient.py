@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 from jax import Array
 
+from jaxnf.grid.devices.arithmetic import magnitude
 from jaxnf.grid.devices.base import Named, Values, parameter, seconds
 from jaxnf.grid.devices.blocks import Blocks
 from jaxnf.grid.devices.machines import Rotor, to_network, to_rotor
-from jaxnf.grid.devices.saturation import power_saturation, quadratic_saturation
+from jaxnf.grid.devices.saturation import check_saturation, power_saturation, quadratic_saturation
 
 # The time constant of the coil that stands in for subtransient saliency.
 _DUMMY_COIL = 0.01
@@ -33,6 +34,14 @@ class Damped(Rotor, abstract=True):
 
     def current(self, x: Named, voltage: Array) -> Array:
         return (to_network(self.subtransient(x), x.delta) - voltage) * self.admittance()
+
+    def q_share(self) -> Array:
+        """The q axis's saturation over the d axis's."""
+        return (self.xq - self.xl) / (self.xd - self.xl)
+
+    def steady_angle(self, s: Named, q_saturation: Array | float) -> Array:
+        internal = s.voltage + s.current / self.admittance()
+        return jnp.angle(internal * (1 + q_saturation) + 1j * (self.xq - self.xd2) * s.current)
 
     def d_flux(self, x: Named) -> Array:
         return x.psikd + (self.xd2 - self.xl) / (self.xd1 - self.xl) * (x.eq1 - x.psikd)
@@ -78,14 +87,14 @@ class RoundRotor(Damped, abstract=True):
         saturation = self.saturation(e2)
         damper = x.ed1 - x.psikq + (self.xq1 - self.xl) * i.imag
         reaction = damper * (self.xq1 - self.q_reactance()) / (self.xq1 - self.xl) ** 2 - i.imag
-        i1q = x.ed1 + (self.xq - self.xq1) * reaction + saturation * e2.real * self._q_share()
+        i1q = x.ed1 + (self.xq - self.xq1) * reaction + saturation * e2.real * self.q_share()
         q_axis = {"omega": x.omega, "iq": i.imag, "i1q": i1q, "damper_q": damper}
         return q_axis | self.d_currents(x, i, saturation * e2.imag)
 
     def initialize(self, s: Named) -> Values:
         internal = s.voltage + s.current / self.admittance()
         saturation = self.saturation(internal)
-        delta = jnp.angle(internal * (1 + saturation * self._q_share()) + 1j * (self.xq - self.xd2) * s.current)
+        delta = self.steady_angle(s, saturation * self.q_share())
         e2, i = to_rotor(internal, delta), to_rotor(s.current, delta)
         values = self.at_rest(s, delta) | self.d_at_rest(e2, i)
         return values | {
@@ -101,9 +110,6 @@ class RoundRotor(Damped, abstract=True):
         b.integrate("psikd", s.damper_d / self.td20)
         b.integrate("psikq", s.damper_q / self.tq20)
         return {}
-
-    def _q_share(self) -> Array:
-        return (self.xq - self.xl) / (self.xd - self.xl)
 
 
 class GENROU(RoundRotor):
@@ -126,15 +132,19 @@ class GENROU(RoundRotor):
     ra: Array = parameter("pu", "armature resistance", default=0, sign="nonnegative", source="r_source")
 
     def saturation(self, e2: Array) -> Array:
-        flux = jnp.sqrt(e2.real**2 + e2.imag**2)
+        flux = magnitude(e2)
         return quadratic_saturation(flux, 1.0, self.s10, 1.2, self.s12) / flux
+
+    def equations(self, b: Blocks, s: Named) -> Values:
+        check_saturation(b, 1.0, self.s10, 1.2, self.s12)
+        return super().equations(b, s)
 
 
 class GENROE(GENROU):
     """GENROU with exponential saturation."""
 
     def saturation(self, e2: Array) -> Array:
-        flux = jnp.sqrt(e2.real**2 + e2.imag**2)
+        flux = magnitude(e2)
         return power_saturation(flux, self.s10, self.s12) / flux
 
 

@@ -1,0 +1,136 @@
+"""Power system stabilizers with two inputs."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxnf.grid.devices.base import Named, Stabilizer, Values, parameter, remote_bus, seconds
+from jaxnf.grid.devices.blocks import Blocks
+from jaxnf.grid.devices.stabilizers import VoltageSupervised
+from jaxnf.grid.devices.transducers import input_code, stabilizer_input
+
+# PSS/E's bound on the order of the ramp-tracking filter.
+_RAMP_STAGES = 8
+
+
+class ST2CUT(VoltageSupervised):
+    """Two filtered inputs, a washout and three lead-lags."""
+
+    mode1: Array = input_code("first input", 1)
+    bus1: Array = remote_bus("where the first input is measured; 0 is the terminal")
+    mode2: Array = input_code("second input", 0)
+    bus2: Array = remote_bus("where the second input is measured; 0 is the terminal")
+    k1: Array = parameter("pu", "gain of the first input")
+    k2: Array = parameter("pu", "gain of the second input", default=0)
+    t1: Array = seconds("filter of the first input", default=0)
+    t2: Array = seconds("filter of the second input", default=0)
+    t3: Array = seconds("washout numerator; 0 makes the washout a lag")
+    t4: Array = seconds("washout denominator")
+    t5: Array = seconds("first lead", default=0)
+    t6: Array = seconds("first lag", default=0)
+    t7: Array = seconds("second lead", default=0)
+    t8: Array = seconds("second lag", default=0)
+    t9: Array = seconds("third lead", default=0)
+    t10: Array = seconds("third lag", default=0)
+    lsmax: Array = parameter("pu", "upper output limit")
+    lsmin: Array = parameter("pu", "lower output limit")
+    vcu: Array = parameter("pu", "voltage over which the output is cut off; 0 for none", default=0)
+    vcl: Array = parameter("pu", "voltage under which the output is cut off; 0 for none", default=0)
+
+    def equations(self, b: Blocks, s: Named) -> Values:
+        has_first, has_second = (self.k1 != 0) & (self.mode1 != 0), (self.k2 != 0) & (self.mode2 != 0)
+        with b.only((has_first | has_second) & (self.lsmax != self.lsmin)):
+            with b.only(has_first):
+                first = b.lag("input1", stabilizer_input(b, s, "input1", self.mode1, s.bus1), self.t1)
+            with b.only(has_second):
+                second = b.lag("input2", stabilizer_input(b, s, "input2", self.mode2, s.bus2), self.t2)
+            signal = self.washout(b, self.k1 * first + self.k2 * second, self.t3, self.t4)
+            signal = b.lead_lag("lead_lag1", signal, self.t5, self.t6)
+            signal = b.lead_lag("lead_lag2", signal, self.t7, self.t8)
+            return self.output(b, s, b.lead_lag("lead_lag3", signal, self.t9, self.t10))
+
+
+class AcceleratingPower(Stabilizer, abstract=True):
+    """Speed and power combined into the integral of accelerating power, through a ramp-tracking filter."""
+
+    mode1: Array = input_code("first input", 1)
+    bus1: Array = remote_bus("where the first input is measured; 0 is the terminal")
+    mode2: Array = input_code("second input", 3)
+    bus2: Array = remote_bus("where the second input is measured; 0 is the terminal")
+    m: Array = parameter("", "lags in each ramp-tracking stage", default=5, choices=tuple(range(_RAMP_STAGES + 1)))
+    n: Array = parameter("", "ramp-tracking stages", default=1, choices=tuple(range(_RAMP_STAGES + 1)))
+    tw1: Array = seconds("first washout of the first input", sign="positive")
+    tw2: Array = seconds("second washout of the first input; 0 bypasses it")
+    t6: Array = seconds("filter of the first input", default=0)
+    tw3: Array = seconds("first washout of the second input", sign="positive")
+    tw4: Array = seconds("second washout of the second input; 0 bypasses it", default=0)
+    t7: Array = seconds("filter of the second input")
+    ks2: Array = parameter("pu", "gain of the second input")
+    ks3: Array = parameter("pu", "share of the second input added before the ramp-tracking filter", default=1)
+    t8: Array = seconds("ramp-tracking lead")
+    t9: Array = seconds("ramp-tracking lag")
+    k: Array = parameter("pu", "gain; PSS/E's KS1")
+    t1: Array = seconds("first lead")
+    t2: Array = seconds("first lag")
+    t3: Array = seconds("second lead")
+    t4: Array = seconds("second lag")
+    vstmax: Array
+    vstmin: Array
+
+    def problems(self) -> Iterator[str]:
+        if self.m * self.n > _RAMP_STAGES:
+            yield f"needs m times n of at most {_RAMP_STAGES}"
+
+    def bounded(self, b: Blocks, name: str, signal: Array) -> Array:
+        return signal
+
+    def shape(self, b: Blocks, signal: Array) -> Array:
+        return b.lead_lag("lead_lag2", b.lead_lag("lead_lag1", signal, self.t1, self.t2), self.t3, self.t4)
+
+    def channel(self, b: Blocks, name: str, signal: Array, washouts: tuple[Array, Array], lag: Array) -> Array:
+        signal = b.washout(f"{name}_washout1", self.bounded(b, name, signal), washouts[0], washouts[0])
+        signal = jnp.where(washouts[1] > 0, b.washout(f"{name}_washout2", signal, washouts[1], washouts[1]), signal)
+        return b.lag(name, signal, lag)
+
+    def equations(self, b: Blocks, s: Named) -> Values:
+        has_first, has_second = self.mode1 != 0, (self.mode2 != 0) & (self.ks2 != 0)
+        with b.only((self.k != 0) & (has_first | has_second) & (self.vstmax != self.vstmin)):
+            with b.only(has_first):
+                first = stabilizer_input(b, s, "input1", self.mode1, s.bus1)
+                first = self.channel(b, "input1", first, (self.tw1, self.tw2), self.t6)
+            with b.only(has_second):
+                second = stabilizer_input(b, s, "input2", self.mode2, s.bus2)
+                second = self.ks2 * self.channel(b, "input2", second, (self.tw3, self.tw4), self.t7)
+            signal = first + self.ks3 * second
+            for stage in range(_RAMP_STAGES):
+                lead = self.t8 * (stage < self.n)
+                signal = b.lead_lag(f"ramp{stage + 1}", signal, lead, self.t9, present=stage < self.m * self.n)
+            return {"vs": b.limit("vs", self.k * self.shape(b, signal - second), self.vstmin, self.vstmax)}
+
+
+class PSS2A(AcceleratingPower):
+    """IEEE 421.5 dual-input stabilizer."""
+
+    vstmax: Array = parameter("pu", "upper output limit")
+    vstmin: Array = parameter("pu", "lower output limit")
+
+
+class PSS2B(AcceleratingPower):
+    """PSS2A with a third lead-lag and limits on its inputs."""
+
+    t10: Array = seconds("third lead", default=0)
+    t11: Array = seconds("third lag", default=0)
+    vs1max: Array = parameter("pu", "upper limit of the first input")
+    vs1min: Array = parameter("pu", "lower limit of the first input")
+    vs2max: Array = parameter("pu", "upper limit of the second input")
+    vs2min: Array = parameter("pu", "lower limit of the second input")
+    vstmax: Array = parameter("pu", "upper output limit")
+    vstmin: Array = parameter("pu", "lower output limit")
+
+    def bounded(self, b: Blocks, name: str, signal: Array) -> Array:
+        limits = {"input1": (self.vs1min, self.vs1max), "input2": (self.vs2min, self.vs2max)}
+        return b.limit(name, signal, *limits[name])
+
+    def shape(self, b: Blocks, signal: Array) -> Array:
+        return b.lead_lag("lead_lag3", super().shape(b, signal), self.t10, self.t11)
