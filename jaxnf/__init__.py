@@ -14,7 +14,11 @@ _EXPORTS = {
     "jaxnf.grid.system": ("System",),
     "jaxnf.io": ("load_case",),
     "jaxnf.modal": ("modal_series", "normal_form"),
-    "jaxnf.simulation": ("Disturbance", "simulate"),
+    "jaxnf.simulation": ("Disturbance", "Scenario", "Trajectory", "simulate"),
+    "jaxnf.studies.analysis": ("Analysis",),
+    "jaxnf.studies.analyze": ("analyze",),
+    "jaxnf.studies.check": ("check",),
+    "jaxnf.studies.linear": ("linear_modes",),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)

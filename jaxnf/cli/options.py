@@ -87,6 +87,24 @@ class DisturbanceOptions:
         return Disturbance(self.fault, self.clear, self.trip or (), steps, self.at, self.fault_reactance)
 
 
+ModesOption = Annotated[
+    str | None,
+    typer.Option(metavar="LIST", help="The modes to analyse, by Hz or eigenvalue: 0.52,0.78 or -0.12+3.27j."),
+]
+
+
+def eigenvalues(text: str | None) -> list[complex] | None:
+    if text is None:
+        return None
+    try:
+        values = [complex(part) if "j" in part else 2j * math.pi * float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if not values or not all(0 < abs(value) < math.inf for value in values):
+        raise InputError(f"--modes takes frequencies in Hz or eigenvalues, such as 0.52,-0.17+4.9j, but got {text!r}.")
+    return values
+
+
 def number(flag: str, text: str) -> float:
     try:
         value = float(text)

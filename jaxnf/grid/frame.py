@@ -10,13 +10,11 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxnf.grid.dynamics import Dynamics
 from jaxnf.grid.point import Params
-from jaxnf.grid.signals import take
 from jaxnf.grid.tables import index
 
 
@@ -44,12 +42,11 @@ class Frame:
             absolute = absolute - absolute[..., index(self.speeds)] @ params.drift
         return absolute[..., self.kept]
 
-    def absolute(self, x: Array, params: Params) -> Array:
+    def absolute(self, x: Any, params: Params) -> Any:
         """The absolute state with relative part `x`, and its references where they started."""
-        origin = params.origin
         kept = np.isin(np.arange(len(self.references)), self.kept)
-        spread = take(x, np.maximum(np.cumsum(kept) - 1, 0))
-        return jnp.where(kept, spread + self.reference_angles(origin), origin)
+        spread = x[..., np.maximum(np.cumsum(kept) - 1, 0)] + self.reference_angles(params.origin)
+        return kept * spread + ~kept * params.origin
 
     def aligned(self, absolute: Array, params: Params) -> Array:
         """Turned back to where the references started, which is where the implicit network's guess holds."""

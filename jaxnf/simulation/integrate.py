@@ -14,7 +14,9 @@ from jaxnf.grid.point import Params
 
 _RELATIVE_TOLERANCE = 1e-8
 _ABSOLUTE_TOLERANCE = 1e-9
-MOST_STEPS = 20_000
+# A solver that needs a shorter step has met equations with no solution.
+_SHORTEST_STEP = 1e-14
+MOST_STEPS = 8000
 
 
 class Stretch(NamedTuple):
@@ -23,19 +25,9 @@ class Stretch(NamedTuple):
     steps: Array
 
 
-def integrate(
-    field: Field,
-    params: Params,
-    start: Array,
-    times: Array,
-    stiff: bool = False,
-    adjoint: Any = None,
-    most_steps: int = MOST_STEPS,
-) -> Stretch:
-    """The absolute state at `times`, from `start` at time zero.
-
-    Reverse-mode derivatives need `adjoint=diffrax.RecursiveCheckpointAdjoint()`, which traces more slowly.
-    """
+@partial(jax.jit, static_argnums=(0, 4))
+def advance(field: Field, params: Params, start: Array, times: Array, stiff: bool) -> Stretch:
+    """The absolute state at `times`, from `start` at time zero."""
 
     def rates(_: Any, x: Array, params: Params) -> Array:
         return field.dynamics.rates(field.frame.aligned(x, params), params)
@@ -49,17 +41,12 @@ def integrate(
         start,
         params,
         saveat=diffrax.SaveAt(ts=times),
-        stepsize_controller=diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4),
-        adjoint=adjoint or diffrax.ForwardMode(),
-        max_steps=most_steps,
+        stepsize_controller=diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4, dtmin=_SHORTEST_STEP, force_dtmin=False),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=MOST_STEPS,
         throw=False,  # raising needs a host callback, which would also defeat the compilation cache
     )
     return Stretch(solution.ys, solution.result == diffrax.RESULTS.successful, solution.stats["num_steps"])
-
-
-@partial(jax.jit, static_argnums=(0, 4))
-def advance(field: Field, params: Params, start: Array, times: Array, stiff: bool) -> Stretch:
-    return integrate(field, params, start, times, stiff)
 
 
 @partial(jax.jit, static_argnums=0)

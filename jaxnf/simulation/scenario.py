@@ -1,26 +1,20 @@
 """What a disturbance leaves for modal analysis: a system at rest, and a state to start from."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import diffrax
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxnf.errors import NumericalError
 from jaxnf.grid.system import KINK, System, margins
-from jaxnf.simulation.disturbance import Disturbance, faulted, resolve_steps, tripped
-from jaxnf.simulation.integrate import integrate
+from jaxnf.simulation.disturbance import Disturbance, resolve_steps, tripped
 from jaxnf.simulation.trajectory import SAMPLE_SECONDS, Progress, Simulator, Trajectory
 
 HORIZON = 10.0
 # Limits that are still reached later than this after clearing are part of the swing itself.
-_LATEST_ANCHOR = 10.0
-_GRADIENT_STEPS = 4096
+LATEST_ANCHOR = 10.0
 
 
 class Anchor(NamedTuple):
@@ -49,41 +43,42 @@ class Scenario:
 
     @cached_property
     def simulator(self) -> Simulator:
-        return Simulator(self.before, self.disturbance, progress=self.progress)
+        return Simulator(self.before, self.disturbance, progress=self.progress, origin=self.disturbance.end)
 
     def anchor(self, quiet: float = HORIZON) -> Anchor:
         """The first instant after clearing from which no limit is active for `quiet` seconds.
 
         A Taylor series cannot see a limiter, so the simulation has to carry the state that far.
         """
-        cleared = time = self.disturbance.end
+        cleared = self.disturbance.end
+        end = cleared + quiet
         while True:
-            run = self.run_to(time + quiet)
+            run = self.run_to(end)
+            if not run.time.size or run.time[-1] < cleared:
+                raise NumericalError(f"The simulation does not reach the end of the fault: {run.stopped}.")
             crossed = self.crossed_corners(run.margins) & (run.time >= cleared)[:, None]
-            if run.time.size == 0 or run.time[-1] < cleared:
-                raise NumericalError(f"The simulation does not reach the end of the fault: {self._why(run)}.")
-            active = np.flatnonzero(crossed.any(axis=1))
-            last = active[-1] + 1 if active.size else np.searchsorted(run.time, cleared)
             ended = run.stopped or run.lost_synchronism is not None
-            if last < len(run.time) and run.time[last] <= time:
-                break
-            if (
-                ended
-                or last == len(run.time)
-                and run.time[-1] >= cleared + _LATEST_ANCHOR
-                or time > cleared + _LATEST_ANCHOR
-            ):
-                last = np.searchsorted(run.time, cleared)
-                break
-            time = float(run.time[min(last, len(run.time) - 1)])
-        lasting = tuple(np.array(self.after.corner_names)[crossed[last:].any(axis=0)].tolist())
-        return Anchor(float(run.time[last]), self.relative(run.states[last]), lasting)
+            lasting = crossed[run.time >= cleared + (0 if ended else LATEST_ANCHOR)].any(axis=0)
+            active = np.flatnonzero(crossed[:, ~lasting].any(axis=1))
+            row = min(active[-1] + 1, len(run.time) - 1) if active.size else np.searchsorted(run.time, cleared)
+            end = run.time[row] + quiet
+            if ended or run.time[-1] > end - SAMPLE_SECONDS / 2:
+                return Anchor(float(run.time[row]), self.relative(run.states[row]), self.corners(lasting))
 
     def run_to(self, end: float) -> Trajectory:
         """The simulation up to `end` at least, or until a machine slips a pole."""
-        self.simulator.run_to(self.disturbance.end)
-        self.simulator.run_to(np.ceil(end / SAMPLE_SECONDS - 1e-6) * SAMPLE_SECONDS, stop_on_slip=True)
+        cleared = self.disturbance.end
+        self.simulator.run_to(cleared)
+        self.simulator.run_to(cleared + np.ceil((end - cleared) / SAMPLE_SECONDS - 1e-6) * SAMPLE_SECONDS, True)
         return self.simulator.trajectory()
+
+    def corners(self, chosen: np.ndarray) -> tuple[str, ...]:
+        return tuple(name for name, on in zip(self.after.corner_names, chosen, strict=True) if on)
+
+    def corners_crossed_by(self, path: np.ndarray) -> np.ndarray:
+        """`crossed_corners` for each relative state of a predicted path."""
+        absolute = self.after.frame.absolute(path, jax.device_get(self.after.params))
+        return self.crossed_corners(self.simulator.margins_along(absolute))
 
     def relative(self, absolute: np.ndarray) -> np.ndarray:
         """Simulated states as `after.state_names` names them."""
@@ -93,29 +88,3 @@ class Scenario:
         """Where a corner is on the other side than at the equilibrium. One that it sits on has no other side."""
         at_rest = margins(self.after.at_rest.margins)
         return ((margins_along > 0) != (at_rest > 0)) & (np.abs(at_rest) >= KINK)
-
-    def start_at(self, changes: Mapping[str, Any], time: float | Array) -> tuple[System, Array, Array]:
-        """Under new parameter values: the system afterwards, its state at `time`, and whether all converged.
-
-        `jit`, `vmap` and `grad` pass through the power flow, initialisation, simulation and equilibrium.
-        """
-        before = self.before.at(changes)
-        after = before if self.after is self.before else self.after.at(changes)
-        state, converged = before.absolute(before.equilibrium), before.converged & after.converged
-        stages = [(after.params, time - self.disturbance.end)]
-        if self.disturbance.clear is not None:
-            during = before.params_for(faulted(self.before, self.disturbance), self.after.steps)
-            stages.insert(0, (during, self.disturbance.clear))
-
-        # Under a scan the solver is compiled once for both stages.
-        def stage(state: Array, inputs: tuple[Any, Array]) -> tuple[Array, Array]:
-            adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoints=256)
-            stretch = integrate(after.field, inputs[0], state, inputs[1][None], False, adjoint, _GRADIENT_STEPS)
-            return jnp.where(stretch.finished, stretch.states[0], state), stretch.finished
-
-        state, finished = jax.lax.scan(stage, state, jax.tree.map(lambda *leaves: jnp.stack(leaves), *stages))
-        return after, after.frame.relative(state, after.params), converged & finished.all()
-
-    @staticmethod
-    def _why(run: Trajectory) -> str:
-        return run.stopped or f"a machine slips a pole at {run.lost_synchronism:g} s"

@@ -14,7 +14,7 @@ from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
 from jaxnf.grid.system import System, margins
 from jaxnf.simulation.disturbance import LONGEST_SECONDS, Disturbance, faulted, resolve_steps, tripped
-from jaxnf.simulation.integrate import advance, observe_all
+from jaxnf.simulation.integrate import MOST_STEPS, advance, observe_all
 
 SAMPLE_SECONDS = 0.01
 # Samples in one call of the solver. A fixed count means that no duration causes a compilation.
@@ -74,7 +74,10 @@ class Simulator:
         disturbance: Disturbance,
         sample: float = SAMPLE_SECONDS,
         progress: Progress | None = None,
+        origin: float = 0.0,
     ) -> None:
+        """Samples fall on multiples of `sample` from the time `origin`."""
+        self._origin = origin
         self._system, self._disturbance, self._sample, self._progress = system, disturbance, sample, progress
         steps, after = resolve_steps(system, disturbance), tripped(system, disturbance)
         self._field = Field(system.model.dynamics, replace(system.model.frame(after), constants=()))
@@ -90,8 +93,7 @@ class Simulator:
         self._samples: list[_Samples] = []
         self.lost_synchronism: float | None = None
         self.stopped: str | None = None
-        if not disturbance.at:
-            self._record(np.zeros(1), self._state[None], self._stages[0][1])
+        self._record(np.zeros(1), self._state[None], self._stages[0][1])
 
     def run_to(self, end: float, stop_on_slip: bool = False) -> None:
         for stage, (until, params) in enumerate(self._stages):
@@ -105,6 +107,12 @@ class Simulator:
                     self._record(times[-1:], states[-1:], self._stages[stage + 1][1])
                 if self._progress:
                     self._progress(f"Simulating: {self._time:.1f} of {end:.1f} s")
+
+    def margins_along(self, states: np.ndarray) -> np.ndarray:
+        """`Trajectory.margins` for any absolute states, after the disturbance."""
+        chunks = np.split(states, range(_CHUNK, len(states), _CHUNK))
+        seen = [observe_all(self._field, self._stages[-1][1], _padded(chunk)).margins for chunk in chunks]
+        return np.concatenate([margins(chunk).reshape(_CHUNK, len(self._system.corner_names)) for chunk in seen])[: len(states)]
 
     def trajectory(self) -> Trajectory:
         system = self._system
@@ -127,11 +135,12 @@ class Simulator:
         )
 
     def _chunks(self, end: float) -> Iterator[np.ndarray]:
-        """Multiples of the sample interval up to `end`, then `end` itself."""
-        if self._time >= end:
+        """The sample times up to `end`, then `end` itself."""
+        if self._time >= end - 1e-12:
             return
-        first = math.floor(self._time / self._sample + 1e-6) + 1 if self._samples else 0
-        times = np.append(np.arange(first, math.ceil(end / self._sample - 1e-6)) * self._sample, end)
+        first = math.floor((self._time - self._origin) / self._sample + 1e-6) + 1
+        last = math.ceil((end - self._origin) / self._sample - 1e-6)
+        times = np.append(self._origin + np.arange(first, last) * self._sample, end)
         yield from np.split(times, range(_CHUNK, len(times), _CHUNK))
 
     def _advance(self, params: Params, times: np.ndarray) -> np.ndarray:
@@ -139,7 +148,7 @@ class Simulator:
         elapsed = _padded(times - self._time)
         stretch = advance(self._field, params, self._state, elapsed, self._stiff)
         # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
-        if not stretch.finished and not self._stiff and self.lost_synchronism is None:
+        if stretch.steps >= MOST_STEPS and not self._stiff:
             self._stiff = True
             stretch = advance(self._field, params, self._state, elapsed, True)
         states = np.asarray(stretch.states)[: len(times)]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxnf.cli.app import command
-from jaxnf.cli.options import CaseOptions, DisturbanceOptions
+from jaxnf.cli.options import CaseOptions, DisturbanceOptions, ModesOption, eigenvalues
 from jaxnf.cli.output import Output
 
 
@@ -34,3 +34,24 @@ def simulate(
         if csv:
             write_atomically(csv, view.csv(run))
     output.show(view, run)
+
+
+@command
+def analyze(
+    source: CaseOptions,
+    event: DisturbanceOptions,
+    output: Output,
+    no_simulation: Annotated[
+        bool, typer.Option("--no-simulation", help="Estimate the errors instead of simulating the whole swing.")
+    ] = False,
+    modes: ModesOption = None,
+) -> None:
+    """Find how damping and frequency change in a large swing, and how far that can be trusted."""
+    with output.progress() as progress:
+        progress("Reading the case")
+        case, disturbance = source.load(), event.build()
+        from jaxnf.report import analysis as view
+        from jaxnf.studies.analyze import analyze
+
+        result = analyze(case, disturbance, simulation=not no_simulation, modes=eigenvalues(modes), progress=progress)
+    output.show(view, result)

@@ -1,0 +1,89 @@
+"""The result of a nonlinear modal analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxnf.grid.case import Case
+from jaxnf.grid.system import System
+from jaxnf.simulation import Disturbance
+from jaxnf.studies.interactions import Interaction
+from jaxnf.studies.linear import LinearModes, Mode, damping_ratio
+from jaxnf.studies.verdict import Verdict
+from jaxnf.tabular import Tabular
+
+
+@dataclass(frozen=True)
+class SwingMode:
+    """An oscillatory mode at the size that the disturbance gives it. None stands for what could not be found."""
+
+    linear: Mode
+    swing_rad: float  # the largest angle that it opens between two rotors
+    large_swing: complex | None  # its mean growth rate and angular frequency over its first two cycles
+    si: float | None
+    si_horizon: float | None
+    frequency_shift_hz: float | None  # the imaginary part of the SII sum
+    reason: str | None  # why anything above is None
+
+    @property
+    def large_swing_frequency_hz(self) -> float | None:
+        return None if self.large_swing is None else self.large_swing.imag / (2 * np.pi)
+
+    @property
+    def large_swing_damping_ratio(self) -> float | None:
+        return None if self.large_swing is None else damping_ratio(self.large_swing)
+
+    def row(self) -> dict[str, Any]:
+        return self.linear.row() | {
+            "swing_rad": self.swing_rad,
+            "large_swing_frequency_hz": self.large_swing_frequency_hz,
+            "large_swing_damping_ratio": self.large_swing_damping_ratio,
+            "si": self.si,
+            "si_horizon": self.si_horizon,
+            "frequency_shift_hz": self.frequency_shift_hz,
+            "reason": self.reason,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Tabular):
+    """Angles are deviations from the post-disturbance equilibrium, with one column for each of `angle_names`."""
+
+    system: System  # after the disturbance
+    disturbance: Disturbance
+    linear: LinearModes  # the whole spectrum
+    modes: tuple[SwingMode, ...]  # the analysed ones, least damped first
+    interactions: tuple[Interaction, ...]  # second order, then third, each strongest first
+    anchor_time: float
+    anchor_state: np.ndarray
+    time: np.ndarray  # from the anchor
+    angle_names: tuple[str, ...]
+    angles: dict[str, np.ndarray]  # for each method that gave a path
+    simulated_angles: np.ndarray | None  # shorter than `time` if the simulation ended early
+    errors: dict[str, float | None]  # against the simulation
+    estimated_errors: dict[str, float | None]  # found without it
+    failures: dict[str, str]  # why a method gave no path
+    unmeasured: str | None  # why no error was measured
+    method: str  # the recommended one
+    verdict: Verdict
+    warnings: tuple[str, ...]
+
+    @property
+    def case(self) -> Case:
+        return self.system.case
+
+    @property
+    def swing_rad(self) -> float:
+        """The largest deviation of a rotor angle: simulated if it was, else predicted."""
+        path = self.angles.get(self.method) if self.simulated_angles is None else self.simulated_angles
+        return 0.0 if path is None else float(np.abs(path).max())
+
+    def __repr__(self) -> str:
+        return (
+            f"Analysis({self.case.name!r}, {self.disturbance}: {len(self.modes)} modes, "
+            f"{self.method} is {self.verdict.status})"
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [mode.row() for mode in self.modes]
