@@ -1,10 +1,11 @@
 """A case compiled for JAX: its static structure, and the names of everything in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,7 +15,7 @@ from jaxnf.grid.case import Case
 from jaxnf.grid.dynamics import Dynamics, State
 from jaxnf.grid.frame import Frame
 from jaxnf.grid.parameters import element_name, matching
-from jaxnf.grid.point import OperatingPoint, Switching, initialize
+from jaxnf.grid.point import Findings, OperatingPoint, Switching, initialize
 from jaxnf.grid.powerflow import PowerFlow
 from jaxnf.grid.roots import find_root
 from jaxnf.grid.tables import COLUMNS, Tables, admittance_entries, index, load_power
@@ -105,7 +106,10 @@ class GridModel:
         )
 
     def point_at(self, changes: Mapping[str, Any]) -> tuple[OperatingPoint, Array]:
-        """The operating point under new parameter values, and its power-flow mismatch. Differentiable."""
+        """The operating point under new parameter values, and its power-flow mismatch. Differentiable.
+
+        The mismatch is infinite if the values need a state that the model does not have.
+        """
         values = {}
         for pattern, value in changes.items():
             for name in matching(pattern, self.parameter_slots):
@@ -115,8 +119,9 @@ class GridModel:
         tables = _updated(self.point.tables, values, "set")
         voltage, generation, mismatch = self.point.voltage, self.point.generation, jnp.zeros(())
         if any(slot.table in COLUMNS for slot in values):
-            voltage, generation, mismatch = self._power_flow(tables)
-        return initialize(self.wiring, tables, voltage, generation)[0], mismatch
+            voltage, generation, mismatch = self._carried_flow(tables)
+        point, findings = initialize(self.wiring, tables, voltage, generation)
+        return point, jnp.where(_fits(self.dynamics, findings), mismatch, jnp.inf)
 
     def frame(self, switching: Switching) -> Frame:
         """Angles measured from one machine of each island, unless an infinite bus fixes them."""
@@ -149,6 +154,10 @@ class GridModel:
                     for column in getattr(group.model, kind):
                         yield f"{prefix}.{column}", Slot(group.key, column, member)
 
+    @cached_property
+    def _carried_flow(self) -> Callable[[Tables], tuple[Array, Array, Array]]:
+        return jax.jit(self._power_flow)
+
     def _power_flow(self, tables: Tables) -> tuple[Array, Array, Array]:
         """The host's solution carried to new values, with each generator's control mode unchanged."""
         at, controls = self.wiring.at, self.flow.controls
@@ -166,6 +175,17 @@ class GridModel:
         unknowns = find_root(residual, jnp.asarray(self.flow.unknowns))
         angle, magnitude, generation = controls.split(unknowns, tables)
         return magnitude * jnp.exp(1j * angle), generation, jnp.abs(residual(unknowns)).max()
+
+
+@partial(jax.jit, static_argnums=0)
+def _fits(dynamics: Dynamics, findings: Findings) -> Array:
+    needed = {
+        group.key: {name: mask * jnp.ones(len(group.rows)) for name, mask in findings.present[group.key].items()}
+        for group in dynamics.wiring.groups
+        if group.key in findings.present
+    }
+    refused = sum(map(jnp.sum, jax.tree.leaves(findings.refusals)))
+    return (sum(map(jnp.sum, jax.tree.leaves(needed))) == dynamics.pack(needed).sum()) & (refused == 0)
 
 
 def _updated(tables: Tables, values: Mapping[Slot, Any], operation: str) -> Tables:

@@ -109,10 +109,10 @@ class System:
         if self.moved:
             x, _ = settle(self.field, params, self.equilibrium)
         converged = (mismatch < FLAT) & (jnp.abs(self.field(x, params)).max() < _SETTLED)
-        if not isinstance(converged, jax.core.Tracer) and not converged:
+        if not any(isinstance(value, jax.core.Tracer) for value in (converged, x)) and not converged:
             raise NumericalError(
-                f"{self.case.name} has no power flow or no equilibrium near the present one with these values. "
-                "Take a smaller step, or use case.with_parameters(...).system()."
+                f"{self.case.name} has no power flow or no equilibrium near the present one with these values, "
+                "or they change which states exist. Take a smaller step, or use case.with_parameters(...).system()."
             )
         return replace(self, params=params, equilibrium=x, point=point, converged=converged)
 
