@@ -18,7 +18,11 @@ _EXPORTS = {
     "jaxnf.studies.analysis": ("Analysis",),
     "jaxnf.studies.analyze": ("analyze",),
     "jaxnf.studies.check": ("check",),
+    "jaxnf.studies.limit": ("limit",),
     "jaxnf.studies.linear": ("linear_modes",),
+    "jaxnf.studies.sensitivity": ("sensitivity",),
+    "jaxnf.studies.siting": ("site",),
+    "jaxnf.studies.tuning": ("objective", "tune"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)

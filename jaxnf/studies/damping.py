@@ -1,0 +1,76 @@
+"""The damping of a grid's whole spectrum, as numbers and as a differentiable function."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxnf.grid.frame import Field
+from jaxnf.grid.point import Params
+from jaxnf.grid.system import System
+from jaxnf.modal.linearization import linearize
+from jaxnf.modal.schur import factorize
+from jaxnf.studies.linear import MARGINAL
+
+# A mode slower than this, in rad/s, is less damped the nearer it is to zero, so a real one crosses smoothly too.
+_SLOW = 0.05
+# The damping of a mode that neither grows nor decays, give or take rounding.
+UNDAMPED = -1e-6
+_WELL_DAMPED = 0.05
+
+
+def damping(eigenvalues: Any) -> Any:
+    """The damping ratio, continued so that it keeps falling as a growing mode grows faster.
+
+    A zero eigenvalue is a conserved quantity that no setting moves, and counts as fully damped.
+    """
+    xp = eigenvalues.__array_namespace__()
+    sigma, omega = eigenvalues.real, eigenvalues.imag
+    size = xp.sqrt(xp.maximum(xp.minimum(sigma, 0) ** 2 + omega**2, _SLOW**2))
+    return xp.where(sigma**2 + omega**2 < MARGINAL**2, 1.0, -sigma / size)
+
+
+def least_damping(eigenvalues: np.ndarray) -> float:
+    return float(damping(eigenvalues).min())
+
+
+def shortfall(eigenvalues: np.ndarray, target: float = 0.0) -> float:
+    """The damping that is missing to a well-damped grid, or to a higher `target`, summed over the modes."""
+    return float(np.maximum(max(target, _WELL_DAMPED) - damping(eigenvalues[eigenvalues.imag >= 0]), 0).sum())
+
+
+def jacobian_of(system: System) -> np.ndarray:
+    return np.asarray(linearize(system.field, system.equilibrium, system.params).jacobian)
+
+
+def eigenvalues_of(system: System) -> np.ndarray:
+    return np.linalg.eigvals(jacobian_of(system)).astype(complex)
+
+
+@partial(jax.jit, static_argnums=0)
+def sorted_damping(field: Field, equilibrium: Array, params: Params) -> Array:
+    """The damping of every eigenvalue, least first."""
+    return jnp.sort(damping(all_eigenvalues(jax.jacfwd(field)(equilibrium, params))))
+
+
+def all_eigenvalues(matrix: Array) -> Array:
+    """Unlike `jnp.linalg.eigvals`, the derivative is finite when eigenvalues repeat: zero for a defective one."""
+    fixed = jax.lax.stop_gradient(matrix)
+    square = jax.ShapeDtypeStruct(matrix.shape, np.complex128)
+    shapes = jax.ShapeDtypeStruct(matrix.shape[:1], np.complex128), square, square
+    values, right, left = jax.pure_callback(_decompose, shapes, fixed, vmap_method="sequential")
+    change = matrix - fixed
+    return values + (left.T * jax.lax.complex(change @ right.real, change @ right.imag)).sum(axis=0)
+
+
+def _decompose(matrix: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    matrix, size = np.asarray(matrix), len(matrix)  # type: ignore[assignment]
+    if not np.isfinite(matrix).all():
+        return np.full(size, np.nan, complex), *np.zeros((2, size, size), complex)
+    schur = factorize(np.asarray(matrix))
+    with np.errstate(all="ignore"):
+        right, left, defective = schur.eigenvectors(np.arange(size))
+    return schur.eigenvalues, np.where(defective, 0, right), np.where(defective[:, None], 0, left)

@@ -1,0 +1,73 @@
+"""What the reference simulation says of one disturbance: the evidence that every design study ends on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxnf.simulation import Disturbance, Scenario
+from jaxnf.simulation.energy import SWING_SECONDS, inertias
+from jaxnf.studies.damping import eigenvalues_of, least_damping
+
+# The energy of the last quarter of a run must exceed that of the quarter before by this factor to count as growth.
+_GROWTH = 1.05
+_NEGLIGIBLE_SHARE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Response:
+    """A run with limits. It ends early if a machine slips a pole."""
+
+    disturbance: Disturbance
+    point: Mapping[str, float]  # what makes the operating point; empty for the case as it stands
+    time: np.ndarray
+    angles: dict[str, np.ndarray]  # each rotor's move against the center of inertia, in degrees
+    spread: np.ndarray  # the integrand of the swing energy
+    energy: float  # infinite if synchronism is lost
+    eigenvalues: np.ndarray  # of the grid at rest afterwards
+    least_damping: float  # before and afterwards; negative if either is unstable
+
+    def __repr__(self) -> str:
+        return f"Response({self.label}: swing energy {self.energy:.4g})"
+
+    @property
+    def label(self) -> str:
+        point = ", ".join(f"{name}={value:g}" for name, value in self.point.items())
+        return f"{self.disturbance}{f', with {point}' if point else ''}"
+
+    @property
+    def in_step(self) -> bool:
+        return math.isfinite(self.energy)
+
+    @property
+    def grows(self) -> bool:
+        third, fourth = (quarter.mean() for quarter in np.array_split(self.spread, 4)[2:])
+        return bool(fourth > _GROWTH * third and fourth > _NEGLIGIBLE_SHARE * self.spread.mean())
+
+
+def respond(scenario: Scenario, point: Mapping[str, float] | None = None) -> Response:
+    system, disturbance = scenario.after, scenario.disturbance
+    end = disturbance.at + SWING_SECONDS
+    run = scenario.run_to(end)
+    within = (run.time >= disturbance.at) & (run.time <= end + 1e-9)
+    time, states, rotors = run.time[within], run.states[within], inertias(system, system.switching)
+    spread = rotors.spread(states)
+    lost = run.stopped or run.lost_synchronism is not None
+
+    speeds, angles = system.model.rotor_states("omega"), system.model.rotor_states("delta")
+    moves = states[:, angles] - run.states[0, angles]
+    moves = np.degrees(moves - (moves @ rotors.shares[speeds])[:, None])
+    names = [run.state_names[place].removesuffix(".delta") for place in angles]
+    eigenvalues = eigenvalues_of(system)
+    earlier = eigenvalues if system is scenario.before else eigenvalues_of(scenario.before)
+    return Response(
+        disturbance,
+        point or {},
+        time,
+        {name: move for name, move, weight in zip(names, moves.T, rotors.weights[speeds], strict=True) if weight},
+        spread,
+        math.inf if lost else float(np.trapezoid(spread, time)),
+        eigenvalues,
+        least_damping(np.concatenate([earlier, eigenvalues])),
+    )

@@ -1,0 +1,51 @@
+"""The few modes that carry a swing, which the design studies follow as settings or transfers change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxnf.errors import JaxnfError
+from jaxnf.grid.system import System
+from jaxnf.modal import normal_form, spectrum
+from jaxnf.simulation import Scenario
+from jaxnf.simulation.energy import Inertias, inertias
+from jaxnf.simulation.scenario import HORIZON
+
+WATCHED_MODES = 6
+# A mode with more damping than this is no swing, and may turn into two real modes on the way.
+_MOST_DAMPING = 0.7
+
+
+class WorstIndex(NamedTuple):
+    """The largest of each index over the watched modes, in 1/s. None, with a reason, if they do not exist."""
+
+    si: float | None
+    si_horizon: float | None
+    reason: str = ""
+
+
+def relative_inertias(system: System) -> Inertias:
+    return Inertias(*(part[system.frame.kept] for part in inertias(system, system.switching)))
+
+
+def swing_modes(system: System, state: np.ndarray, count: int = WATCHED_MODES) -> np.ndarray:
+    """The eigenvalues of the modes that hold the most swing energy over the horizon, from `state`."""
+    found, rotors = spectrum(system.field, system.equilibrium, system.params), relative_inertias(system)
+    motions = (found.right * (found.left @ (state - np.asarray(system.equilibrium)))).T
+    exponents = np.minimum(2 * found.modes.real[:, None] * np.linspace(0, HORIZON, 21), 100)
+    energy = (rotors.spread(motions.real) + rotors.spread(motions.imag)) * np.exp(exponents).mean(axis=1)
+    usable = np.flatnonzero((found.damping_ratio < _MOST_DAMPING) & ~found.defective)
+    return found.modes[usable[np.argsort(-energy[usable], kind="stable")[:count]]]
+
+
+def worst_index(scenario: Scenario) -> WorstIndex:
+    try:
+        system, state = scenario.after, scenario.anchor().state
+        if not len(modes := swing_modes(system, state)):
+            return WorstIndex(None, None, "no mode oscillates")
+        indices = normal_form(system.field, system.equilibrium, system.params, modes=modes).indices(state)
+    except JaxnfError as error:
+        return WorstIndex(None, None, str(error))
+    if indices.reason:
+        return WorstIndex(None, None, indices.reason.partition(";")[0])
+    return WorstIndex(float(np.max(np.asarray(indices.si))), float(np.max(np.asarray(indices.si_horizon))))

@@ -1,0 +1,212 @@
+"""Tuning from end to end: make the grid stable, descend, and put the result to the simulation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+from jaxnf.errors import InputError, JaxnfError, some_of
+from jaxnf.grid.case import Case
+from jaxnf.simulation import Disturbance, Scenario
+from jaxnf.simulation.trajectory import Progress
+from jaxnf.studies.damping import UNDAMPED
+from jaxnf.studies.responses import respond
+from jaxnf.studies.tuning.goal import DEFAULT_KIND, SAFE_DAMPING, Kind, Objective, Points, Problem, checked_kind, pose
+from jaxnf.studies.tuning.result import Settings, Step, Tuning, judge
+from jaxnf.studies.tuning.search import Probe, descend, probe
+from jaxnf.studies.tuning.variables import Selection, parameter_values
+
+# The anchor times and the watched modes are found again after this many steps.
+_ROUND = 10
+_STABILIZING_STEPS = 40
+
+
+def tune(
+    case: Case,
+    disturbances: Disturbance | Sequence[Disturbance],
+    vary: Selection = (),
+    *,
+    shared: Selection = (),
+    points: Points = (),
+    objective: str = DEFAULT_KIND,
+    steps: int = 30,
+    progress: Progress | None = None,
+) -> Tuning:
+    """Move parameters within bounds to lower an objective, and keep the result only if a simulation confirms it.
+
+    `vary` and `shared` are globs, or map globs to `(low, high)`. Each match of `vary` moves alone; the matches of
+    a glob in `shared` take one value. Each of `points` is a further operating point, as parameter changes.
+    An interrupt (Ctrl-C) ends the search, and the best settings so far are checked and returned.
+    """
+    kind = checked_kind(objective)
+    if not isinstance(steps, int) or steps < 1:
+        raise InputError(f"The search needs at least one step, not {steps!r}. Raise --steps.")
+    say = progress or (lambda _: None)
+    problem = pose(case, disturbances, vary, shared, points)
+    present = case.parameters()
+    original = {member: present[member] for variable in problem.variables for member in variable.members}
+    say("Simulating the present settings")
+    scenarios = problem.scenarios({})
+    before = _simulated(problem, original, scenarios)
+
+    search, interrupted = _Search(problem, kind, say), False
+    try:
+        if original == parameter_values(problem.variables, search.values):
+            search.current = Objective(problem.variables, search.values, kind, scenarios)
+        else:
+            before = replace(before, objective=_original_objective(problem, kind, original))
+        search.run(steps, before.stable)
+    except KeyboardInterrupt:
+        interrupted = True
+    before = replace(before, objective=search.first_value if before.objective is None else before.objective)
+
+    found, confirmed, verdict = None, False, "The search found no better settings within the bounds."
+    if not before.stable:
+        verdict = "No settings within the bounds were found that make the grid stable."
+    if interrupted:
+        verdict = "The search was interrupted before its first step."
+    if search.moved:
+        say("Simulating the settings found")
+        try:
+            parameters = parameter_values(problem.variables, search.rounded())
+            found = _simulated(problem, parameters, search.scenarios())
+            found = replace(found, objective=None if interrupted else search.last_value)
+            confirmed, verdict = judge(before, found)
+        except JaxnfError as error:
+            verdict = f"The settings found cannot be simulated. {error}"
+    warnings = [*scenarios[0].after.warnings, *problem.warnings, *search.warnings]
+    if found and confirmed:
+        warnings += _setbacks(before, found)
+    return Tuning(
+        case,
+        kind,
+        problem.variables,
+        before,
+        found if found and confirmed else before,
+        None if confirmed else found,
+        verdict if confirmed else f"{verdict} The original settings are kept.",
+        tuple(search.history),
+        interrupted,
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+class _Search:
+    """Holds the best values at every moment, so that an interrupt loses nothing."""
+
+    def __init__(self, problem: Problem, kind: Kind, say: Progress) -> None:
+        self._problem, self._kind, self._say = problem, kind, say
+        self.values = {variable.name: variable.start for variable in problem.variables}
+        self.current: Objective | None = None
+        self.history: list[Step] = []
+        self.warnings: list[str] = []
+        self.moved = False
+        self.first_value: float | None = None
+        self.last_value: float | None = None
+
+    def rounded(self) -> dict[str, float]:
+        return {variable.name: variable.rounded(self.values[variable.name]) for variable in self._problem.variables}
+
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """At the rounded values. What was simulated there already is not simulated again."""
+        values = self.rounded()
+        if self.current is None or self.current.start != values:
+            scenarios = self._problem.scenarios(parameter_values(self._problem.variables, values))
+            self.current = Objective(self._problem.variables, values, self._kind, scenarios)
+        return self.current.scenarios
+
+    def run(self, steps: int, stable: bool) -> None:
+        self._say("Compiling the gradient")
+        at_original = self.current is not None
+        objective, here = self._begin(self._kind)
+        self.first_value = self.last_value if at_original else None
+        if not stable:
+            if not self._stabilize():
+                self._begin(self._kind)
+                return
+            objective, here = self._begin(self._kind)
+        kind = self._kind
+        if here is None:
+            self.warnings.append(
+                f"The objective {kind} does not exist at the start, because the swing is too large for the "
+                "approximation. The damping was tuned instead; a smaller disturbance avoids that."
+            )
+            objective, here = self._begin(kind := "damping")
+        taken = 0
+        while objective and here and taken < steps:
+            if not taken:
+                self._record(kind, here)
+            allowed, count = steps if kind == "damping" else min(_ROUND, steps - taken), 0
+            for there in islice(descend(objective, here), allowed):
+                count, self.moved = count + 1, True
+                self._record(kind, there)
+                self._say(f"Tuning: step {taken + count} of {steps}, {kind} {float(there.evaluation.value):.5g}")
+            previous, (objective, here), taken = objective, self._begin(kind, objective), taken + count
+            if not count or (count < allowed and objective and _anchors(objective) == _anchors(previous)):
+                break
+        if kind != self._kind:
+            self._begin(self._kind)
+
+    def _stabilize(self) -> bool:
+        objective, here = self._begin("damping")
+        if objective is None or here is None:
+            return False
+        self._record("stabilize", here)
+        for there in islice(descend(objective, here), _STABILIZING_STEPS):
+            self.moved = True
+            self._record("stabilize", there)
+            self._say(f"Stabilizing: least damping {100 * there.evaluation.least_damping:.2f} %")
+            if there.evaluation.least_damping >= SAFE_DAMPING:
+                break
+        return self.history[-1].least_damping > UNDAMPED
+
+    def _begin(self, kind: Kind, previous: Objective | None = None) -> tuple[Objective | None, Probe | None]:
+        """A new objective at the present values, which defends what `previous` did."""
+        self.last_value = None
+        try:
+            objective = Objective(self._problem.variables, self.rounded(), kind, self.scenarios()).settled()
+        except JaxnfError:
+            return None, None
+        if previous and list(map(len, previous.floors)) == list(map(len, objective.floors)):
+            objective = replace(objective, floors=previous.floors)
+        here = probe(objective, objective.start)
+        self.last_value = float(here.evaluation.value) if here else None
+        return objective, here
+
+    def _record(self, stage: str, point: Probe) -> None:
+        self.values = point.values
+        evaluation = point.evaluation
+        self.history.append(Step(stage, point.values, float(evaluation.value), float(evaluation.least_damping)))
+
+
+def _anchors(objective: Objective) -> list[float]:
+    return [watch.time for watch in objective.watches]
+
+
+def _simulated(problem: Problem, parameters: dict[str, float], scenarios: Sequence[Scenario]) -> Settings:
+    points = [point for point in problem.points for _ in problem.disturbances]
+    return Settings(parameters, None, tuple(map(respond, scenarios, points)))
+
+
+def _original_objective(problem: Problem, kind: Kind, original: dict[str, float]) -> float | None:
+    """For settings that the search cannot start from: shared values that differ, or a gain of zero."""
+    singles = tuple(
+        replace(variable, name=member, members=(member,))
+        for variable in problem.variables
+        for member in variable.members
+    )
+    try:
+        here = probe(replace(problem, variables=singles).objective(kind, original), original)
+    except JaxnfError:
+        return None
+    return float(here.evaluation.value) if here else None
+
+
+def _setbacks(before: Settings, after: Settings) -> list[str]:
+    pairs = zip(before.responses, after.responses, strict=True)
+    worse = [new.label for old, new in pairs if new.energy > old.energy or not new.in_step]
+    notes = [f"The swing is no smaller after: {some_of(worse)}."] if worse and len(after.responses) > 1 else []
+    if after.least_damping < min(before.least_damping, SAFE_DAMPING):
+        notes.append(
+            f"The least damping falls from {100 * before.least_damping:.2f} % to {100 * after.least_damping:.2f} %."
+        )
+    return notes
