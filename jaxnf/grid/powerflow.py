@@ -12,7 +12,8 @@ from scipy.sparse.linalg import splu
 
 from jaxnf.errors import NumericalError, some_of
 from jaxnf.grid.case import Case
-from jaxnf.grid.regulation import Controls, Regulation, Shares
+from jaxnf.grid.cold_start import cold_start
+from jaxnf.grid.regulation import Controls, Regulation
 from jaxnf.grid.tables import admittance_entries, connections, index, load_power, network_tables
 from jaxnf.grid.topology import energized
 
@@ -50,8 +51,7 @@ def solve_power_flow(case: Case) -> PowerFlow:
     except NumericalError:
         pass
     # The stored voltages may belong to another dispatch, or lead to the low-voltage solution.
-    flat = np.full_like(angle, angle[next(iter(regulation.slacks))])
-    return _within_limits(regulation, np.zeros(len(case.generators), int), flat, np.ones_like(magnitude))
+    return _within_limits(regulation, np.zeros(len(case.generators), int), *cold_start(regulation))
 
 
 def _within_limits(regulation: Regulation, sides: np.ndarray, angle: np.ndarray, magnitude: np.ndarray) -> PowerFlow:
@@ -64,7 +64,7 @@ def _within_limits(regulation: Regulation, sides: np.ndarray, angle: np.ndarray,
                 raise
             limited = some_of(generator.name for generator, side in zip(case.generators, sides, strict=True) if side)
             raise NumericalError(
-                f"{error} It has a solution if {limited} may pass their reactive limits (--no-reactive-limits)."
+                f"{error} {limited} reached a reactive limit first; --no-reactive-limits lifts those."
             ) from None
         angle, magnitude, _ = np.split(flow.unknowns, [len(angle), 2 * len(angle)])
         following = regulation.next_sides(sides, magnitude, flow.generation.imag)
@@ -81,35 +81,46 @@ def _within_limits(regulation: Regulation, sides: np.ndarray, angle: np.ndarray,
 def _newton(case: Case, controls: Controls, angle: np.ndarray, magnitude: np.ndarray) -> PowerFlow:
     at, tables = connections(case), network_tables(case)
     rows, columns, values = admittance_entries(tables, at)
-    admittance = sparse.csr_array((values, (rows, columns)), shape=(at.bus_count,) * 2)
-    identity = sparse.eye_array(at.bus_count, format="csr")
-    at_generators, at_loads = identity[:, index(at.generators)], identity[:, index(at.loads)]
+    count, generators, loads = at.bus_count, index(at.generators), index(at.loads)
+    held = np.concatenate([controls.slack_buses, count + controls.regulated_buses])
 
-    def supply(shares: Shares, count: int) -> sparse.csr_array:
-        return sparse.csr_array((-shares.weight, (index(at.generators), shares.source)), shape=(at.bus_count, count))
+    def by_bus(buses: np.ndarray, power: np.ndarray) -> np.ndarray:
+        return np.bincount(buses, power.real, count) + 1j * np.bincount(buses, power.imag, count)
+
+    def flows(angle: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+        """The power that each entry of the admittance matrix takes from its row's bus."""
+        voltage = magnitude * np.exp(1j * angle)
+        return voltage[rows] * np.conj(values * voltage[columns])
 
     def residual(unknowns: np.ndarray) -> np.ndarray:
         angle, magnitude, generation = controls.split(unknowns, tables)
-        voltage = magnitude * np.exp(1j * angle)
-        net = at_generators @ generation - at_loads @ load_power(tables, at_loads.T @ magnitude)
-        return controls.residual(voltage * np.conj(admittance @ voltage) - net, angle, magnitude, tables)
+        drawn = by_bus(rows, flows(angle, magnitude)) + by_bus(loads, load_power(tables, magnitude[loads]))
+        return controls.residual(drawn - by_bus(generators, generation), angle, magnitude, tables)
 
     def jacobian(unknowns: np.ndarray) -> sparse.csc_array:
         angle, magnitude, _ = controls.split(unknowns, tables)
-        turn = np.exp(1j * angle)
-        voltage, diagonal = magnitude * turn, sparse.diags_array
-        outflow, v = np.conj(admittance @ voltage), at_loads.T @ magnitude
-        across = diagonal(voltage) @ (admittance @ diagonal(turn)).conj()
-        by_angle = 1j * (diagonal(voltage * outflow) - across @ diagonal(magnitude))
-        load_slope = (load_power(tables, v + 1) - load_power(tables, v - 1)) / 2  # exact for a parabola
-        by_magnitude = across + diagonal(turn * outflow + at_loads @ load_slope)
-        blocks = [
-            [by_angle.real, by_magnitude.real, supply(controls.p_shares, len(controls.slack_buses)), None],
-            [by_angle.imag, by_magnitude.imag, None, supply(controls.q_shares, len(controls.regulators))],
-            [identity[controls.slack_buses], None, None, None],
-            [None, identity[controls.regulated_buses], None, None],
+        flow, v = flows(angle, magnitude), magnitude[loads]
+        slopes = [  # of the complex mismatch: (bus, unknown, slope)
+            (rows, rows, 1j * flow),
+            (rows, columns, -1j * flow),
+            (rows, count + rows, flow / magnitude[rows]),
+            (rows, count + columns, flow / magnitude[columns]),
+            (loads, count + loads, (load_power(tables, v + 1) - load_power(tables, v - 1)) / 2),  # exact: a parabola
+            (generators, 2 * count + controls.p_shares.source, -controls.p_shares.weight),
+            (
+                generators,
+                2 * count + len(controls.slack_buses) + controls.q_shares.source,
+                -1j * controls.q_shares.weight,
+            ),
         ]
-        return sparse.block_array(blocks, format="csc")
+        bus, unknown, slope = map(np.concatenate, zip(*slopes, strict=True))
+        entries = np.concatenate([slope.real, slope.imag, np.ones(len(held))])
+        equations = np.concatenate([bus, count + bus, 2 * count + np.arange(len(held))])
+        matrix = sparse.csc_array(
+            (entries, (equations, np.concatenate([unknown, unknown, held]))), (len(unknowns),) * 2
+        )
+        matrix.eliminate_zeros()  # a generator without a share would fill that column
+        return matrix
 
     magnitude = magnitude.copy()
     magnitude[controls.regulated_buses] = tables["generators"]["v_set"][controls.regulators]
@@ -126,11 +137,11 @@ def _newton(case: Case, controls: Controls, angle: np.ndarray, magnitude: np.nda
             break
         unknowns, error = better, residual(better)
     angle, magnitude, generation = controls.split(unknowns, tables)
-    worst = int(np.argmax(np.abs(error[: 2 * at.bus_count])))
+    worst = int(np.argmax(np.abs(error[: 2 * count])))
     if not abs(error).max() < _TOLERANCE or magnitude.min() <= 0:
         raise NumericalError(
             f"The power flow of {case.name} does not converge: {abs(error[worst]) * case.base_mva:.4g} "
-            f"{'MW' if worst < at.bus_count else 'Mvar'} stay unbalanced at bus {case.buses[worst % at.bus_count].id}. "
+            f"{'MW' if worst < count else 'Mvar'} stay unbalanced at bus {case.buses[worst % count].id}. "
             "The grid may not carry this dispatch: check the loads, generation and impedances near that bus."
         )
     return PowerFlow(case, magnitude * np.exp(1j * angle), generation, float(abs(error).max()), controls, unknowns)

@@ -17,7 +17,7 @@ def add_buses(draft: Draft, bus_records: list[Record]) -> dict[int, Record]:
         if not draft.is_live("buses", kind != _DEAD_BUS):
             draft.dead_buses.add(bus)
             continue
-        kv, vm = record.positive("baskv", 0.0), record.positive("vm", 1.0)
+        kv, vm = record.positive("baskv", 0.0), record.voltage("vm")
         draft.buses[bus] = Bus(bus, record.text("name"), kv, kind == SLACK_BUS, vm, record.number("va"))
         # MATPOWER and old RAW revisions keep the load and the shunt in the bus record.
         if record.number("pl") or record.number("ql"):

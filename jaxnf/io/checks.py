@@ -45,6 +45,8 @@ def _check_connections(case: Case, source: str) -> None:
     for generator in case.generators:
         if generator.regulated_bus is not None:
             ends.append((generator.name, generator.regulated_bus))
+        if generator.models and "machine" not in generator.models:
+            raise InputError(f"{source}: {generator.name} has a controller but no machine. Add one.")
         if not generator.q_min <= generator.q_max:
             raise InputError(f"{source}: {generator.name} needs q_min <= q_max. Correct them.")
     for name, bus in ends:

@@ -10,14 +10,14 @@ from jaxnf.io.records import Record, is_quoted, split_line, to_number, unquote
 
 _LAYOUT = {"bus": 0, "model": 1, "id": 2, "user model": 3}
 FIRST_VALUE = 3
-_COMMENT = re.compile(r"\s*+(?:[#!%]|COM\b|Q\s*+$|END\s*+$)", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*+(?:[#!%]|//|COM\b|Q\s*+$|END\s*+$)", re.IGNORECASE)
 
 
 @dataclass(slots=True)
 class DyrRecord(Record):
     """`kind` is the model's name in capitals."""
 
-    field_lines: list[int] = field(default_factory=list)
+    cells: list[tuple[int, int]] = field(default_factory=list)  # each field's line, and its position there
 
 
 def split_records(file: TextFile) -> list[DyrRecord]:
@@ -27,10 +27,12 @@ def split_records(file: TextFile) -> list[DyrRecord]:
         if _COMMENT.match(line):
             continue
         fields, comment = split_line(file, number, line)
+        first = int(fields[:1] == [""])  # a comma that starts a line only separates
+        fields = fields[first:]
         if any(fields):
             pending = pending or DyrRecord(file, number, "DYR", [], _LAYOUT)
             pending.fields += fields
-            pending.field_lines += [number] * len(fields)
+            pending.cells += [(number, first + column) for column in range(len(fields))]
         if pending and comment.startswith("/"):
             if pending.fields != ["0"]:
                 records.append(_named(pending))
@@ -76,5 +78,5 @@ def read_model(record: DyrRecord, cls: type[Device], impedance: complex | None =
 
 
 def has_spare_value(record: DyrRecord) -> bool:
-    """GridPACK's files give GENCLS a third value, which PSS/E does not read."""
-    return record.kind == "GENCLS" and len(record.fields) == FIRST_VALUE + 3
+    """GridPACK's files give GENCLS a third value, which PSS/E does not read. A whole one may be a decimal comma."""
+    return record.kind == "GENCLS" and len(record.fields) == FIRST_VALUE + 3 and "." in record.fields[-1]

@@ -24,6 +24,7 @@ _COLUMNS = {
 }
 _NOT_READ = ("storage", "switch")
 _BLOCK_STARTS = ("if", "for", "while", "switch", "try")
+_BRANCHING = (*_BLOCK_STARTS, "else", "elseif", "case", "otherwise", "catch")
 
 
 def read_matpower(file: TextFile) -> tuple[Case, Draft]:
@@ -62,6 +63,8 @@ def _assignments(file: TextFile) -> dict[str, Statement]:
         blocks = max(blocks + (first in _BLOCK_STARTS) - bool(re.fullmatch("end(if|for|while|switch)?", first)), 0)
         if "=" not in rest or first == "function":
             continue
+        if first in _BRANCHING and structure and any(token.partition(".")[0] == structure for token in _targets(rest)):
+            raise _computed(file, statement)
         owner, _, name = first.rpartition(".")
         if found and (first == structure or (first == "[" and structure in rest[: rest.index("=")])):
             raise _computed(file, statement)
@@ -73,6 +76,11 @@ def _assignments(file: TextFile) -> dict[str, Statement]:
         elif name.rstrip("+-*/") in _COLUMNS:
             raise _computed(file, statement)
     return found
+
+
+def _targets(tokens: list[str]) -> list[str]:
+    """What stands before the last `=`, in a statement that shares its line with a keyword."""
+    return tokens[: len(tokens) - tokens[::-1].index("=")]
 
 
 def _computed(file: TextFile, statement: Statement) -> InputError:
@@ -115,7 +123,7 @@ def _add_generators(draft: Draft, records: list[Record], buses: dict[int, Record
             bus,
             record.number("pg") / base,
             record.number("qg") / base,
-            v_set=None if buses[bus].integer("ide") == LOAD_BUS else record.positive("vg", 1.0),
+            v_set=None if buses[bus].integer("ide") == LOAD_BUS else record.voltage("vg"),
             q_min=_limit(record, "qmin") / base,
             q_max=_limit(record, "qmax") / base,
             base_mva=record.positive("mbase", base),
@@ -139,4 +147,4 @@ def _add_dc_line(draft: Draft, record: Record) -> None:
         for bus, end, mw in zip(ends, "ft", (sent, -received), strict=True):
             draft.add_dc_terminal(bus, mw)
             limits = _limit(record, f"qmin{end}"), _limit(record, f"qmax{end}")
-            draft.add_compensator(bus, record.positive(f"v{end}", 1.0), *limits)
+            draft.add_compensator(bus, record.voltage(f"v{end}"), *limits)

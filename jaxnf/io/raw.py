@@ -96,7 +96,7 @@ def _generator(draft: Draft, record: Record, bus_kind: int) -> Generator:
         bus,
         p / draft.base_mva,
         q / draft.base_mva,
-        v_set=None if bus_kind == LOAD_BUS else record.positive("vs", 1.0),
+        v_set=None if bus_kind == LOAD_BUS else record.voltage("vs"),
         regulated_bus=regulated if remote else None,
         q_min=q_min / draft.base_mva,
         q_max=q_max / draft.base_mva,

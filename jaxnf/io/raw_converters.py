@@ -31,7 +31,7 @@ def _add_facts(draft: Draft, record: Record) -> None:
         draft.notes["Series FACTS devices are NOT modeled, and their path is open"].append(record.place)
         return
     rating = record.positive("shmx", 0.0) if record.text("shmx") else 9999.0
-    draft.add_compensator(draft.bus_of(record), record.positive("vset", 1.0), -rating, rating, record.integer("remot"))
+    draft.add_compensator(draft.bus_of(record), record.voltage("vset"), -rating, rating, record.integer("remot"))
 
 
 def _current(record: Record, mw: float, kv: float, ohms: float) -> float:
@@ -100,7 +100,7 @@ def _add_voltage_source(draft: Draft, record: Record) -> None:
         if end.code("mode", 1, range(1, 3)) == 1:
             draft.add_dc_terminal(bus, mw)
             limits = end.number("minq", -9999.0), end.number("maxq", 9999.0)
-            draft.add_compensator(bus, end.positive("acset", 1.0), *limits, end.integer("remot"))
+            draft.add_compensator(bus, end.voltage("acset"), *limits, end.integer("remot"))
         elif 0 < abs(setting) <= 1:
             draft.add_dc_terminal(bus, mw, mw * math.sqrt(1 - setting**2) / setting)
         else:

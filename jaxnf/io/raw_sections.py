@@ -12,6 +12,7 @@ from jaxnf.io.records import Record, is_quoted, split_line, to_number
 
 _COMMENT = re.compile(r"\s*+(?:$|/|@!)")
 _SYSTEM_WIDE = re.compile(r"\s*+(?:0\b|(?:GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*+,)", re.IGNORECASE)
+_FRACTION = re.compile(r"\.\d|\d[eEdD]-\d")
 _TITLE_LINES = 2
 
 
@@ -35,6 +36,8 @@ def read_sections(file: TextFile) -> RawFile:
     if to_number(header.text("ic", "0")) != 0:
         raise header.error("a RAW file starts with a line like `0, 100.0, 33`. Add it, or remove what is above it.")
     start, title = _find_buses(file, lines)
+    if not any(_FRACTION.search(line) for _, line in lines[start:]):
+        raise InputError(f"{file.path.name} has no decimal point. If it has decimal commas, replace them by points.")
     warnings = []
     revision = header.integer("rev")
     if not revision:

@@ -133,7 +133,7 @@ def _two_winding(draft: Draft, record: Record, converted: dict[str, Any]) -> Bra
 def _star(draft: Draft, record: Record, converted: dict[str, Any]) -> Iterator[tuple[int, Branch]]:
     buses, impedance = _buses(draft, record), record.more[0]
     name = "-".join(map(str, buses))
-    star = draft.add_inner_bus(f"star {name}", impedance.positive("vmstar", 1.0), impedance.number("anstar"))
+    star = draft.add_inner_bus(f"star {name}", impedance.voltage("vmstar"), impedance.number("anstar"))
     draft.notes["Three-winding transformers got star buses"].append(f"{star} (for {name})")
     pairs = [complex(pair["r"], pair["x"]) for pair in converted["z"]]
     for index, (bus, winding) in enumerate(zip(buses, converted["windings"], strict=True)):

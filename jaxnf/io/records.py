@@ -23,7 +23,8 @@ _NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([+-]?\d++)|(?<=[\d
 # What word processors and PDFs put in place of quotes and minus signs. Each keeps its column.
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u200b\ufeff", "''\"\"-  ")
 # No grid has such a value, and the readers' arithmetic cannot overflow within this range.
-LARGEST = 1e30
+_LARGEST = 1e30
+HIGHEST_VOLTAGE = 3.0  # pu; more than this is in kV or percent
 
 
 def plain(line: str) -> str:
@@ -60,9 +61,9 @@ def to_number(text: str) -> float | None:
     if match is None:
         return None
     value = float(f"{match[1]}e{match[2] or match[3] or 0}")
-    if abs(value) < 1 / LARGEST:
+    if abs(value) < 1 / _LARGEST:
         return 0.0
-    return value if abs(value) <= LARGEST else None
+    return value if abs(value) <= _LARGEST else None
 
 
 def positions(names: str) -> dict[str, int]:
@@ -114,6 +115,11 @@ class Record:
         if value < 0:
             raise self.invalid(name, "greater than zero")
         return value or default
+
+    def voltage(self, name: str) -> float:
+        if (value := self.positive(name, 1.0)) > HIGHEST_VOLTAGE:
+            raise self.invalid(name, "in per unit, near 1")
+        return value
 
     def integer(self, name: str, default: int | None = 0) -> int:
         value = self.number(name, default)

@@ -81,9 +81,9 @@ def _dyr_fields(source: Source, names: Iterable[str]) -> list[tuple[str, DyrReco
 def _with_new_fields(file: TextFile, edits: list[tuple[DyrRecord, int, float]]) -> TextFile:
     lines = file.lines()
     for record, position, value in edits:
-        number = record.field_lines[position]
+        number, column = record.cells[position]
         line = lines[number - 1]
-        start, end = field_spans(line)[position - record.field_lines.index(number)]
+        start, end = field_spans(line)[column]
         # PSS/E wants its flags and bus numbers without a decimal point.
         text = str(int(value)) if value.is_integer() and line[start:end].isdigit() else repr(value)
         lines[number - 1] = line[:start] + text + line[end:]

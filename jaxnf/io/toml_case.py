@@ -12,7 +12,7 @@ from jaxnf.grid.case import ROLES, Branch, Bus, Case, Generator, Load, Model, Sh
 from jaxnf.grid.devices import MODELS, model_class
 from jaxnf.io.files import TextFile
 from jaxnf.io.names import device_names, running_numbers
-from jaxnf.io.toml_schema import SECTIONS, CaseTable, DeviceTable
+from jaxnf.io.toml_schema import SECTIONS, CaseTable, DeviceTable, GeneratorTable
 from jaxnf.io.toml_writer import VERSION
 
 MAX_NESTING = 32
@@ -29,7 +29,7 @@ def read_toml(file: TextFile, skip_unknown: bool = False) -> Case:
             **entry.model_dump(exclude={"name", "base_mva", *ROLES}),
             name=name,
             base_mva=entry.base_mva or table.base_mva,
-            models={role: model for role in ROLES if (model := models.read(getattr(entry, role), name, role))},
+            models=models.of_generator(entry, name),
         )
         for name, entry in zip(_names("G", table.generators), table.generators, strict=True)
     ]
@@ -112,7 +112,8 @@ def _explain(problem: Mapping[str, Any], document: dict[str, Any]) -> str:
         return f"{where}unknown key {key!r}. Nearest: {nearest_names(key, valid)}."
     if problem["type"] == "missing":
         return f"{where}{key} is missing. Add it."
-    return f"{where}{key} is {problem['input']!r:.60}, but {problem['msg'].replace('Input', 'it', 1)}."
+    rule = problem["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+    return f"{where}{key} is {problem['input']!r:.60}, but {rule}."
 
 
 def _names(prefix: str, entries: Sequence[DeviceTable]) -> list[str]:
@@ -127,6 +128,11 @@ class _Models:
     def __init__(self, file_name: str, templates: dict[str, dict[str, Any]], skip_unknown: bool) -> None:
         self.file_name, self.templates, self.skip_unknown = file_name, templates, skip_unknown
         self.skipped: dict[str, list[str]] = {}
+
+    def of_generator(self, entry: GeneratorTable, name: str) -> dict[str, Model]:
+        models = {role: model for role in ROLES if (model := self.read(getattr(entry, role), name, role))}
+        skipped_machine = entry.machine is not None and "machine" not in models
+        return {} if skipped_machine else models
 
     def read(self, entry: object, device: str, role: str) -> Model | None:
         if entry is None:

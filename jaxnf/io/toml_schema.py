@@ -3,11 +3,25 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from jaxnf.io.records import HIGHEST_VOLTAGE
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _per_unit(voltage: float) -> float:
+    if voltage > HIGHEST_VOLTAGE:
+        raise ValueError("it should be in per unit, near 1")
+    return voltage
+
 
 Positive = Annotated[float, Field(gt=0)]
 Limit = Annotated[float, Field(allow_inf_nan=True)]
-BusId = Annotated[int, Field(ge=0, lt=2**31)]
+BusId = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**31)]
+Voltage = Annotated[float, Field(gt=0), AfterValidator(_per_unit)]
 # A template's name, or a table of `type` or `template` and parameters. The model's class checks the rest.
 ModelEntry = Any
 
@@ -21,7 +35,7 @@ class BusTable(Table):
     name: str = ""
     kv: Annotated[float, Field(ge=0)] = 0.0
     slack: bool = False
-    vm: Positive = 1.0
+    vm: Voltage = 1.0
     va_deg: float = 0.0
 
 
@@ -63,7 +77,7 @@ class ShuntTable(DeviceTable):
 class GeneratorTable(DeviceTable):
     p: float = 0.0
     q: float = 0.0
-    v_set: Positive | None = None
+    v_set: Voltage | None = None
     regulated_bus: BusId | None = None
     q_min: Limit = -math.inf
     q_max: Limit = math.inf

@@ -1,0 +1,45 @@
+import numpy as np
+import powerio
+import pytest
+from scipy import sparse
+
+from jaxnf.grid.tables import admittance_entries, connections, network_tables
+from jaxnf.io import load_case, save_case
+
+
+def test_every_public_grid_loads_solves_and_converts(public_data, tmp_path):
+    paths = [path for path in (public_data / "grids").glob("*/*") if path.suffix in (".raw", ".m")]
+    grids = [path for path in paths if not path.name.startswith(("parser_test", "case0."))]
+    assert len(grids) > 30
+    for path in grids:
+        case = load_case(path)
+        assert abs(case.power_flow().voltage).min() > 0.6, path
+        save_case(case, tmp_path / "copy.toml")
+        assert load_case(tmp_path / "copy.toml") == case, path
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gridpack/9b3g.raw",
+        "kundur_andes/11BUS_KUNDUR.raw",
+        "pnnl_68bus/nets_nyps_68.raw",
+        "powermodels_pti/case73.raw",
+        "powermodels_matpower/case3.m",
+        "wecc240_v34/240busWECC_2018_PSS.raw",
+    ],
+)
+def test_the_power_flow_is_the_stored_one(public_data, name):
+    flow = load_case(public_data / "grids" / name).power_flow()
+    stored = [bus.vm * np.exp(1j * np.radians(bus.va_deg)) for bus in flow.case.buses]
+    assert abs(flow.voltage - stored).max() < 5e-5
+
+
+@pytest.mark.parametrize(
+    "name", ["powermodels_matpower/case5.m", "powermodels_matpower/case14.m", "powermodels_pti/case5_alc.raw"]
+)
+def test_the_admittance_matrix_is_powerios(public_data, name):
+    case = load_case(public_data / "grids" / name)
+    rows, columns, values = admittance_entries(network_tables(case), connections(case))
+    theirs = powerio.parse(public_data / "grids" / name).value.calc_admittance_matrix()
+    assert abs(sparse.csr_array((values, (rows, columns))) - theirs).max() < 1e-10
