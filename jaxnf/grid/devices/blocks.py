@@ -18,6 +18,8 @@ from jaxnf.grid.devices.arithmetic import clip, divide, saturate, stopped_rate, 
 
 # None leaves that side open.
 Limits = tuple[ArrayLike | None, ArrayLike | None]
+# Ends the name of the corner at which an integrator's input leaves its dead band.
+DRIVEN = " is driven"
 
 
 class Blocks:
@@ -31,7 +33,6 @@ class Blocks:
         self.starts = dict(starts or {})  # per limit: its initial input, and how far it was widened for it
         self.rates: dict[str, Array] = {}
         self.present: dict[str, ArrayLike] = {}  # per state: which devices have it; only while initialising
-        self.idle: dict[str, Array] = {}  # per integrator: whether a dead band cuts off its input
         self.angles: set[str] = set()
         self.margins: dict[str, Array] = {}  # a change of sign is a change of branch
         self.remarks: dict[str, ArrayLike] = {}
@@ -148,13 +149,11 @@ class Blocks:
         self.rates[f"{name}_rate"] = acceleration = divide(1.0, d2) * (u - state - d1 * slope)
         return jnp.where(dynamic, state, u) + n1 * rate + n2 * acceleration
 
-    def pi(self, name: str, u: Array, kp: Array, ki: Array, limits: Limits, idle: Array | None = None) -> Array:
+    def pi(self, name: str, u: Array, kp: Array, ki: Array, limits: Limits) -> Array:
         """`kp + ki/s`, with the integrator and the sum both limited. The model's `initialize` gives the integral.
 
-        Without `ki` the integral is a constant bias. `idle` says that a dead band holds `u` at zero.
+        Without `ki` the integral is a constant bias.
         """
-        if idle is not None:
-            self.idle[name] = idle
         integral = self.integrate(name, ki * u, limits, present=ki != 0)
         return self.limit(f"{name} output", kp * u + integral, *limits)
 
@@ -177,6 +176,10 @@ class Blocks:
         """Stop states that are already drawn."""
         for name in names:
             self.rates[name] = jnp.where(where, 0.0, self.rates[name])
+
+    def idle_within(self, name: str, u: Array, low: Array, high: Array) -> None:
+        """Say that a dead band on `u` cuts off the integrator `name`. Resting there, it is a constant, not a mode."""
+        self.switch(name + DRIVEN, jnp.maximum(low - u, u - high), high > low)
 
     def gate(self, name: str, u: Array, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
         """A high-value gate with `low` and a low-value gate with `high`. Either input may win at the start."""

@@ -66,9 +66,9 @@ class REPCA1(PlantControl):
     def reactive_order(self, b: Blocks, s: Named) -> Array:
         measured = b.lag("measured", jnp.where(self.refflag == 1, self.compensated(s), s.q), self.tfltr)
         error = jnp.where(self.refflag == 1, s.vref, s.qref) - measured
-        idle = (error > self.dbd1) & (error < self.dbd2)
+        b.idle_within("q_integral", error, self.dbd1, self.dbd2)
         error = b.limit("q error", b.dead_band("reactive", error, self.dbd1, self.dbd2), self.emin, self.emax)
-        order = b.pi("q_integral", error, self.kp, self.ki, (self.qmin, self.qmax), idle)
+        order = b.pi("q_integral", error, self.kp, self.ki, (self.qmin, self.qmax))
         b.freeze(b.switch("freezing voltage", self.vfrz - magnitude(s.bus)), "q_integral")
         return b.lead_lag("lead_lag", order, self.tft, self.tfv)
 
