@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxnf.errors import InputError, some_of
-from jaxnf.grid.case import Case, Limiter
+from jaxnf.grid.case import ROLES, Case, Limiter
 from jaxnf.grid.dynamics import Dynamics, State
 from jaxnf.grid.equilibrium import FLAT, without_free_speeds
 from jaxnf.grid.frame import Field
@@ -40,6 +40,11 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     warnings += [f"{some_of(devices)}: {text}." for text, devices in _flagged(case, wiring, findings.remarks)]
     warnings += _beyond_limits(case, wiring, jax.device_get(point.starts))
 
+    if any(f".{role}." in name for name in varied for role in ROLES):
+        # A gain that is zero now, or a lead that equals its lag, needs its states once it varies.
+        nudged = _nudged(case, wiring, tables, set(varied)) | network_tables(case)
+        findings = jax.device_get(initialize(wiring, nudged, flow.voltage, flow.generation)[1])
+
     model = GridModel(flow, Dynamics(wiring, _states(case, wiring, findings)), point, varied)
     switching = normal_switching(wiring)
     origin = np.asarray(model.dynamics.pack(point.states))
@@ -63,11 +68,23 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     )
     rates = np.nan_to_num(np.abs(system.at_rest.rates), nan=np.inf)
     if rates.max() < FLAT:
-        return system
+        return system.without_idle_states()
     if moving := [name for name, rate in zip(model.state_names, rates, strict=True) if rate > 1e-6]:
         warning = f"Not at rest in the power flow, so the run starts from where they settle: {some_of(moving)}."
         system = replace(system, warnings=(*system.warnings, warning))
     return system.settled(f"at the start ({some_of(moving)} do not initialise)" if moving else "at the start")
+
+
+def _nudged(case: Case, wiring: Wiring, tables: Tables, varied: set[str]) -> Tables:
+    """Each varied parameter moved by its own small amount, except for time constants of zero."""
+    nudged = {key: dict(table) for key, table in tables.items()}
+    for group in wiring.groups:
+        for rank, (name, declared) in enumerate(group.model.parameters.items(), 1):
+            values = tables[group.key][name]
+            moves = np.array([f"{device_name(case, group, row)}.{name}" in varied for row in group.rows])
+            moves &= declared.continuous & ((values != 0) | (declared.unit != "s"))
+            nudged[group.key][name] = values + 1e-9 * rank * moves
+    return nudged
 
 
 def _states(case: Case, wiring: Wiring, findings: Findings) -> tuple[State, ...]:

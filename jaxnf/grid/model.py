@@ -105,6 +105,10 @@ class GridModel:
             point, inputs=_updated(point.inputs, inputs, "add"), tables=_updated(point.tables, values, "add")
         )
 
+    def has_states_for(self, point: OperatingPoint) -> bool:
+        """Whether the parameters in `point` need no state that the model lacks."""
+        return bool(_fits(self.dynamics, initialize(self.wiring, point.tables, point.voltage, point.generation)[1]))
+
     def point_at(self, changes: Mapping[str, Any]) -> tuple[OperatingPoint, Array]:
         """The operating point under new parameter values, and its power-flow mismatch. Differentiable.
 

@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxnf.errors import NumericalError, some_of
 from jaxnf.grid.case import Case
+from jaxnf.grid.devices.blocks import DRIVEN
 from jaxnf.grid.dynamics import Observation
 from jaxnf.grid.equilibrium import FLAT, drift_directions, settle, without_free_speeds
 from jaxnf.grid.frame import Field, Frame
@@ -45,6 +46,7 @@ class System:
     steps: Mapping[str, float]
     warnings: tuple[str, ...]
     moved: bool = False  # whether the equilibrium differs from the power flow's
+    idle: tuple[int, ...] = ()  # the constants that are integrators inside a dead band
     converged: Array | bool = True  # False only from `at`, under a JAX transformation
 
     def __repr__(self) -> str:
@@ -100,7 +102,7 @@ class System:
         """
         point, mismatch = self.model.point_at(changes)
         origin = self.model.dynamics.pack(point.states)
-        held = np.isin(np.arange(len(origin)), self.frame.constants)
+        held = np.isin(np.arange(len(origin)), np.setdiff1d(self.frame.constants, self.idle))
         origin = jnp.where(held, self.params.origin, origin)
         params = replace(self.params_for(self.switching, self.steps, point), origin=origin)
         if self.frame.speeds:
@@ -150,23 +152,36 @@ class System:
                 f"{self.case.name} has no equilibrium {when}: {some_of(self.state_names[place] for place in worst)} "
                 "cannot come to rest. The grid may not carry the transfer; `jaxnf simulate` shows what it does."
             )
-        system = replace(self, equilibrium=x, moved=True)
-        absolute = np.asarray(system.absolute(x))
-        held = np.setdiff1d(np.flatnonzero(system.at_rest.states != absolute), self.frame.constants)
+        system = replace(self, equilibrium=x, moved=True, idle=()).without_idle_states()
+        held = np.flatnonzero(system.at_rest.states != np.asarray(system.absolute(system.equilibrium)))
+        return system._holding(held, f"Held on a limit {when}")
+
+    def without_idle_states(self) -> System:
+        """An integrator that rests inside a dead band would be a zero eigenvalue, so it becomes a constant."""
+        corners = self.at_rest.margins
+        idle = tuple(
+            place
+            for place, state in enumerate(self.model.dynamics.states)
+            if state.name + DRIVEN in corners[state.group]
+            and corners[state.group][state.name + DRIVEN][state.member] < -KINK
+        )
+        return replace(self._holding(np.array(idle), "Inside a dead band"), idle=idle) if idle else self
+
+    def _holding(self, places: np.ndarray, why: str) -> System:
+        held = np.setdiff1d(places, self.frame.constants)
         if not held.size:
-            return system
+            return self
+        absolute, host_params = np.asarray(self.absolute(self.equilibrium)), jax.device_get(self.params)
         frame = replace(self.frame, constants=(*self.frame.constants, *held.tolist()))
         origin = np.array(host_params.origin)
         origin[held] = absolute[held]
-        warning = (
-            f"Held on a limit {when}, and so constant: {some_of(self.model.state_names[place] for place in held)}."
-        )
+        warning = f"{why}, and so constant: {some_of(self.model.state_names[place] for place in held)}."
         return replace(
-            system,
+            self,
             field=Field(self.model.dynamics, frame),
             params=replace(self.params, origin=origin),
             equilibrium=jnp.asarray(frame.relative(absolute, host_params)),
-            warnings=(*self.warnings, warning),
+            warnings=tuple(dict.fromkeys((*self.warnings, warning))),
         )
 
 

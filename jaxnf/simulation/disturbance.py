@@ -11,6 +11,7 @@ from jaxnf.errors import InputError, nearest_names, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.point import Switching
 from jaxnf.grid.system import System
+from jaxnf.grid.tables import COLUMNS
 from jaxnf.grid.topology import islands
 
 _BRANCH = re.compile(r"\s*(\d+)\s*-\s*(\d+)\s*(?::(.+))?")
@@ -77,6 +78,9 @@ def resolve_steps(system: System, disturbance: Disturbance) -> dict[str, float]:
                     not declared.continuous or declared.unit == "s" and 0 in (values[name], values[name] + steps[name])
                 ):
                     raise InputError(f"A step of {name} would change which states exist. Use --set for it.")
+        on_devices = [name for name in parameters if system.model.parameter_slots[name].table not in COLUMNS]
+        if on_devices and not system.model.has_states_for(system.model.stepped(system.point, steps)):
+            raise InputError(f"A step of {some_of(on_devices)} would change which states exist. Use --set for it.")
     return steps
 
 
