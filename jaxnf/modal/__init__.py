@@ -3,6 +3,7 @@
 from jaxnf.modal.form import METHODS, NormalForm, normal_form
 from jaxnf.modal.indices import Indices
 from jaxnf.modal.linear_modes import Spectrum, spectrum
+from jaxnf.modal.selection import normal_form_for
 from jaxnf.modal.series import ModalSeries, modal_series
 from jaxnf.modal.status import Status
 from jaxnf.modal.swing import Swing
@@ -19,5 +20,6 @@ __all__ = [
     "Swing",
     "modal_series",
     "normal_form",
+    "normal_form_for",
     "spectrum",
 ]

@@ -5,21 +5,25 @@ the real parts of the first group, then its imaginary parts, then the real modes
 polynomials are evaluated in the real basis; only the homological equations need the complex one.
 """
 
+from dataclasses import dataclass, field
 from itertools import product
 
-import equinox as eqx
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jaxtyping import Array, Complex
 
 from jaxnf.modal.monomials import monomials, position, repeats
+from jaxnf.modal.staging import xp
 
 
-class Basis(eqx.Module):
+# Not an equinox module: calling one's methods costs more than a step of the normal dynamics.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Basis:
     eigenvalues: Complex[Array, " m"]
     right: Complex[Array, "n m"]
     left: Complex[Array, "m n"]
-    pairs: int = eqx.field(static=True)
+    pairs: int = field(metadata={"static": True})
 
     @property
     def size(self) -> int:
@@ -35,26 +39,26 @@ class Basis(eqx.Module):
     def directions(self) -> Array:
         """The real basis vectors, one a row."""
         upper, real = self.right.T[: self.pairs], self.right.T[2 * self.pairs :]
-        return jnp.concatenate([upper.real, upper.imag, real.real])
+        return xp.concatenate([upper.real, upper.imag, real.real])
 
     @property
     def projection(self) -> Array:
         """The matrix from a deviation of the states to its real coordinates."""
         return self.to_real(self.left.T).T
 
-    def first_pairs(self, count: int) -> "Basis":
-        chosen = np.concatenate([np.arange(count), self.pairs + np.arange(count)])
-        return Basis(self.eigenvalues[chosen], self.right[:, chosen], self.left[chosen], count)
-
     def to_real(self, modal: Array) -> Array:
         """Real coordinates along the last axis."""
         upper, real = modal[..., : self.pairs], modal[..., 2 * self.pairs :]
-        return jnp.concatenate([2 * upper.real, -2 * upper.imag, real.real], axis=-1)
+        return xp.concatenate([2 * upper.real, -2 * upper.imag, real.real], axis=-1)
 
     def to_modal(self, real: Array) -> Array:
         """Modal coordinates along the last axis. Linear, so `real` may itself be complex."""
-        cosine, sine, rest = jnp.split(real, [self.pairs, 2 * self.pairs], axis=-1)
-        return jnp.concatenate([(cosine - 1j * sine) / 2, (cosine + 1j * sine) / 2, rest], axis=-1)
+        cosine, sine, rest = (
+            real[..., : self.pairs],
+            real[..., self.pairs : 2 * self.pairs],
+            real[..., 2 * self.pairs :],
+        )
+        return xp.concatenate([(cosine - 1j * sine) / 2, (cosine + 1j * sine) / 2, rest], axis=-1)
 
     def along_modes(self, derivative: Array, degree: int) -> Array:
         """A symmetric derivative along the modes, from its rows along the real basis."""
@@ -81,7 +85,16 @@ class Basis(eqx.Module):
         factors = monomials(self.size, degree).T
         sides = np.array(list(product((0, 1), repeat=degree)))
         # Indexed on the device: as constants, these tables would dwarf the rest of the program.
-        rows = position(self.size, list(jnp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
-        scales = jnp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
+        rows = position(self.size, list(xp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
+        scales = xp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
         terms = [scale[:, None] * derivative[row] for scale, row in zip(scales, rows, strict=True)]
         return sum(terms[1:], terms[0])
+
+
+def with_conjugates(eigenvalues: Array, right: Array, left: Array, pairs: int) -> Basis:
+    """The basis of these modes: one of each of `pairs` complex pairs, and then real ones."""
+
+    def completed(rows: Array) -> Array:
+        return xp.concatenate([rows[:pairs], rows[:pairs].conj(), rows[pairs:].real])
+
+    return Basis(completed(eigenvalues), completed(right.T).T, completed(left), pairs)

@@ -4,10 +4,8 @@ No derivative tensor of f is formed. The second-order motion of every state, `x 
 for first. One third derivative of f along that curved surface then gives `F3 + DF2 h2` for a monomial.
 """
 
-from functools import partial
+from typing import cast
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -20,6 +18,7 @@ from jaxnf.modal.kept import KeptModes
 from jaxnf.modal.linearization import Linearization, not_smooth
 from jaxnf.modal.monomials import monomials, position, repeats, sums
 from jaxnf.modal.resolvent import EXACT_RESONANCE, solve_rest
+from jaxnf.modal.staging import put, staged, xp
 from jaxnf.modal.tracing import is_traced
 
 _ROUNDING = 1e-13
@@ -28,28 +27,28 @@ _ROUNDING = 1e-13
 def divisors(eigenvalues: Array, rows: Array, degree: int) -> tuple[Array, Array]:
     """For each monomial and each eigenvalue in `rows`: the divisor, and whether it is zero."""
     divisor = sums(eigenvalues, degree)[:, None] - rows
-    tolerance = EXACT_RESONANCE * sums(jnp.abs(eigenvalues), degree) + _ROUNDING * jnp.abs(rows).max()
+    tolerance = EXACT_RESONANCE * sums(xp.abs(eigenvalues), degree) + _ROUNDING * xp.abs(rows).max()
     return divisor, divisor.real**2 + divisor.imag**2 <= tolerance[:, None] ** 2
 
 
 def divide(terms: Array, divisor: Array, dropped: Array) -> Array:
     # Plain arithmetic vectorizes; XLA's complex division does not.
-    squared = jnp.where(dropped, 1, divisor.real**2 + divisor.imag**2)
-    return terms * divisor.conj() * jnp.where(dropped, 0, 1 / squared)
+    squared = xp.where(dropped, 1, divisor.real**2 + divisor.imag**2)
+    return terms * divisor.conj() * xp.where(dropped, 0, 1 / squared)
 
 
 def amplitude_terms(basis: Basis, oscillatory: int) -> Array:
     """(triples, m), true at `w_j w_l conj(w_l)` in row j, for the oscillatory modes l."""
     j, l = np.indices((basis.size, oscillatory))
     triples = position(basis.size, (j, l, basis.pairs + l))
-    return jnp.zeros((len(monomials(basis.size, 3)), basis.size), bool).at[triples, j].set(True)
+    return put(xp.zeros((len(monomials(basis.size, 3)), basis.size), bool), (triples, j), True)
 
 
 def oscillatory_rows(basis: Basis, oscillatory: int) -> np.ndarray:
     return np.minimum(np.arange(basis.size), basis.partner) < oscillatory
 
 
-@jax.jit
+@staged
 def real_frame(basis: Basis) -> tuple[Array, Array]:
     return basis.directions, basis.projection
 
@@ -80,16 +79,16 @@ def _finite(order: str, values: Array) -> Array:
 def rest_motion(jacobian: Array, kept: KeptModes, basis: Basis, forcing: Array, shifts: Array) -> Array:
     """How the modes that are not kept follow the `forcing` of each pair of modes in `basis`."""
     if kept.rest is None:
-        return jnp.zeros_like(forcing)
+        return xp.zeros_like(forcing)
     own = np.arange(len(forcing))
     mirror = position(basis.size, tuple(basis.partner[monomials(basis.size, 2).T]))
     solved, source = np.unique(np.minimum(own, mirror), return_inverse=True)
-    tolerances = EXACT_RESONANCE * sums(jnp.abs(basis.eigenvalues), 2)
+    tolerances = EXACT_RESONANCE * sums(xp.abs(basis.eigenvalues), 2)
     half = solve_rest(jacobian, kept.basis, kept.rest, shifts[solved], tolerances[solved], forcing[solved].T).T
-    return jnp.where((own <= mirror)[:, None], half[source], half[source].conj())
+    return xp.where((own <= mirror)[:, None], half[source], half[source].conj())
 
 
-@jax.jit
+@staged
 def _curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Array) -> Array:
     """The second derivatives of the surface `x = U w + W(w, w)` over `basis`, along its real directions."""
     forcing = basis.along_modes(second, 2)
@@ -101,8 +100,8 @@ def _curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Array) ->
 
 def coupling_table(linearization: Linearization, kept: KeptModes, oscillatory: int) -> Array:
     if oscillatory == 0:
-        return jnp.zeros((0, 0), complex)
-    field, basis = linearization.field, _first_pairs(kept.basis, oscillatory)
+        return cast(Array, np.zeros((0, 0), complex))
+    field, basis = linearization.field, _first_pairs(kept.basis, count=oscillatory)
     directions, projection = real_frame(basis)
     curvature = _curvature(linearization.jacobian, kept, basis, second_derivatives(field, directions))
     # With u = a + ib, D3(., u, conj u) = D3(., a, a) + D3(., b, b).
@@ -110,21 +109,24 @@ def coupling_table(linearization: Linearization, kept: KeptModes, oscillatory: i
     return _coupling(basis, third_derivatives(field, directions, curvature, np.stack([j, l, l]), projection))
 
 
-_first_pairs = jax.jit(Basis.first_pairs, static_argnums=1)
+@staged
+def _first_pairs(basis: Basis, *, count: int) -> Basis:
+    chosen = np.concatenate([np.arange(count), basis.pairs + np.arange(count)])
+    return Basis(basis.eigenvalues[chosen], basis.right[:, chosen], basis.left[chosen], count)
 
 
-@jax.jit
+@staged
 def _coupling(basis: Basis, third: Array) -> Array:
     count = basis.pairs
     real = basis.to_modal(third)[:, :count].reshape(2, count, 2, count, count).sum(axis=2)
-    return jnp.einsum("jlj->jl", real[0] + 1j * real[1]) / (1 + np.eye(count))
+    return xp.einsum("jlj->jl", real[0] + 1j * real[1]) / (1 + np.eye(count))
 
 
 def quadratic_transformation(field: Field, basis: Basis) -> Array:
     return _h2(basis, second_derivatives(field, real_frame(basis)[0]))
 
 
-@jax.jit
+@staged
 def _h2(basis: Basis, second: Array) -> Array:
     terms = basis.along_modes(second, 2) @ basis.left.T / repeats(basis.size, 2)[:, None]
     return divide(terms, *divisors(basis.eigenvalues, basis.eigenvalues, 2)).T
@@ -135,11 +137,11 @@ def cubic_transformation(linearization: Linearization, kept: KeptModes, basis: B
     directions, projection = real_frame(basis)
     curvature = _curvature(linearization.jacobian, kept, basis, second_derivatives(field, directions))
     third = third_derivatives(field, directions, curvature, monomials(basis.size, 3).T, projection)
-    return _h3(basis, third, oscillatory)
+    return _h3(basis, third, oscillatory=oscillatory)
 
 
-@partial(jax.jit, static_argnames="oscillatory")
-def _h3(basis: Basis, third: Array, oscillatory: int) -> Array:
+@staged
+def _h3(basis: Basis, third: Array, *, oscillatory: int) -> Array:
     terms = basis.to_modal(basis.along_modes(third, 3)) / repeats(basis.size, 3)[:, None]
     divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 3)
     stays = amplitude_terms(basis, oscillatory) & oscillatory_rows(basis, oscillatory)

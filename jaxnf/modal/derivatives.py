@@ -4,9 +4,9 @@ Tracing a third derivative of a grid takes seconds. So there is one kernel for e
 batch size, and every caller feeds it chunk by chunk. That also bounds the memory.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxnf.modal.field import Field
+from jaxnf.modal.staging import runs_on_host
 from jaxnf.modal.tracing import is_traced
 
 _CHUNK_ENTRIES = 2**15
@@ -24,11 +25,11 @@ _STORED_ENTRIES = 2**19
 class Rows(NamedTuple):
     """The directions `table[index]`, which are only ever formed a chunk at a time."""
 
-    table: Array
+    table: Any
     index: np.ndarray
 
 
-def every_row(table: Array) -> Rows:
+def every_row(table: Any) -> Rows:
     return Rows(table, np.arange(len(table)))
 
 
@@ -76,32 +77,29 @@ def along(kernel: Callable[..., Array], field: Field, *directions: Rows, onto: A
     """One row of `kernel` for each set of directions, multiplied by the matrix `onto` if there is one."""
     count = len(directions[0].index)
     chunk = int(np.clip(2 ** round(np.log2(_CHUNK_ENTRIES / field.size)), 64, 256))
-    index = np.stack([rows.index for rows in directions]).astype(np.int32)
+    index = np.stack([rows.index for rows in directions])
     index = np.pad(index, ((0, 0), (0, -count % chunk)), mode="edge")
     chunks = index.reshape(len(directions), -1, chunk).swapaxes(0, 1)
-    tables = [rows.table for rows in directions]
+    on_host = runs_on_host(field, directions, onto) and not field.closes_over_tracers
+    tables: list[Any] = [(np if on_host else jnp).asarray(rows.table) for rows in directions]
 
-    def evaluate(positions: Array) -> Array:
-        values = kernel(field, *_take(tables, positions))
-        return values if onto is None else _project(values, onto)
+    def evaluate(positions: Any) -> Array:
+        return kernel(field, *(table[rows] for table, rows in zip(tables, positions, strict=True)))
 
-    if not is_traced(field, tables, onto):
-        # A loop in Python lets every count share one compiled kernel.
-        return _join([evaluate(positions) for positions in chunks], count)
-    step = jax.checkpoint(evaluate) if count * field.size > _STORED_ENTRIES else evaluate
-    return jnp.concatenate(jax.lax.map(step, chunks))[:count]
+    def project(values: Any) -> Any:
+        return values if onto is None else values @ onto.T
 
+    # A loop in Python lets every count share one compiled kernel. Inside a jit that closes over everything, the
+    # kernel would be staged once for each chunk, so it is told to run at once.
+    if on_host:
+        onto = None if onto is None else cast(Array, np.asarray(onto))
+        with jax.core.eval_context(), np.errstate(all="ignore"):
+            return cast(Array, np.concatenate([project(np.asarray(evaluate(rows))) for rows in chunks])[:count])
 
-@jax.jit
-def _take(tables: Sequence[Array], positions: Array) -> list[Array]:
-    return [table[index] for table, index in zip(tables, positions, strict=True)]
+    def step(positions: Array) -> Array:
+        return project(evaluate(positions))
 
-
-@jax.jit
-def _project(values: Array, onto: Array) -> Array:
-    return values @ onto.T
-
-
-@partial(jax.jit, static_argnames="count")
-def _join(chunks: Sequence[Array], count: int) -> Array:
-    return jnp.concatenate(chunks)[:count]
+    if not (is_traced(field, tables, onto) or field.closes_over_tracers):
+        return jnp.concatenate([step(positions) for positions in chunks])[:count]
+    mapped = jax.lax.map(jax.checkpoint(step) if count * field.size > _STORED_ENTRIES else step, chunks)
+    return jnp.concatenate(mapped)[:count]

@@ -3,15 +3,12 @@
 Only terms with small divisors are left in them, so in that frame they are slow however stiff the modes are.
 """
 
-from functools import partial
-
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.modal.basis import Basis
 from jaxnf.modal.monomials import Polynomial
+from jaxnf.modal.staging import recomputed, scan, staged, xp
 from jaxnf.modal.status import Status, failure_if, first_failure
 from jaxnf.modal.timegrid import unit_nodes
 
@@ -30,20 +27,20 @@ class NormalPath(eqx.Module):
 
     def at(self, times: Array) -> Array:
         """Cubic Hermite interpolation in the turning frame, which is exact for the linear part."""
-        k = jnp.clip(jnp.searchsorted(self.nodes, times, side="right") - 1, 0, len(self.nodes) - 2)
+        k = xp.clip(xp.searchsorted(self.nodes, times, side="right") - 1, 0, len(self.nodes) - 2)
         width = (self.nodes[k + 1] - self.nodes[k])[:, None]
         s = (times - self.nodes[k])[:, None] / width
         exponent = self.eigenvalues * width
-        gained = self.states[k + 1] - jnp.exp(exponent) * self.states[k]
+        gained = self.states[k + 1] - xp.exp(exponent) * self.states[k]
         from_start = self.states[k] + s * (1 - s) ** 2 * width * self.rates[k]
         from_end = s**2 * ((3 - 2 * s) * gained + (s - 1) * width * self.rates[k + 1])
         back = exponent * (s - 1)
-        back = jax.lax.complex(jnp.minimum(back.real, _LARGEST_EXPONENT), back.imag)
-        return jnp.exp(exponent * s) * from_start + jnp.exp(back) * from_end
+        back = xp.minimum(back.real, _LARGEST_EXPONENT) + 1j * back.imag
+        return xp.exp(exponent * s) * from_start + xp.exp(back) * from_end
 
 
-@partial(jax.jit, static_argnames="steps")
-def integrate(basis: Basis, dynamics: Polynomial, start: Array, horizon: Array, steps: int) -> NormalPath:
+@staged
+def integrate(basis: Basis, dynamics: Polynomial, start: Array, horizon: Array, *, steps: int) -> NormalPath:
     """Lawson's fourth-order Runge-Kutta method from the real coordinates `start`."""
 
     def rate(state: Array) -> Array:
@@ -51,7 +48,7 @@ def integrate(basis: Basis, dynamics: Polynomial, start: Array, horizon: Array, 
 
     def advance(carry: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         state, k1 = carry
-        half = jnp.exp(basis.eigenvalues * width / 2)
+        half = xp.exp(basis.eigenvalues * width / 2)
         k2 = rate(half * (state + width / 2 * k1))
         k3 = rate(half * state + width / 2 * k2)
         k4 = rate(half * (half * state + width * k3))
@@ -60,10 +57,10 @@ def integrate(basis: Basis, dynamics: Polynomial, start: Array, horizon: Array, 
         return (moved, k5), (state, k1, width / 6 * (k5 - k4))
 
     nodes, first = horizon * unit_nodes(steps), basis.to_modal(start)
-    last, (states, rates, errors) = jax.lax.scan(jax.checkpoint(advance), (first, rate(first)), jnp.diff(nodes))
-    states, rates = jnp.vstack([states, last[0]]), jnp.vstack([rates, last[1]])
+    last, (states, rates, errors) = scan(recomputed(advance), (first, rate(first)), xp.diff(nodes))
+    states, rates = xp.vstack([states, last[0]]), xp.vstack([rates, last[1]])
     status = first_failure(
-        failure_if(~jnp.isfinite(rates).all(), Status.DIVERGED),
-        failure_if(jnp.abs(errors).sum(axis=0).max() > _TOLERANCE * jnp.abs(states).max(), Status.TOO_FEW_STEPS),
+        failure_if(~xp.isfinite(rates).all(), Status.DIVERGED),
+        failure_if(xp.abs(errors).sum(axis=0).max() > _TOLERANCE * xp.abs(states).max(), Status.TOO_FEW_STEPS),
     )
     return NormalPath(basis.eigenvalues, nodes, states, rates, status)

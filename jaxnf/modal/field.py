@@ -1,7 +1,8 @@
 """A user's vector field at its equilibrium, checked once and packed as a pytree."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxnf.errors import InputError
+from jaxnf.modal.staging import on_device
 from jaxnf.modal.tracing import is_traced
 from jaxnf.precision import require_float64
 
@@ -41,6 +43,7 @@ class Field(eqx.Module):
     data: list[Array | None]
     constants: tuple[_Constant, ...] = eqx.field(static=True)
     structure: Any = eqx.field(static=True)
+    closes_over_tracers: bool = eqx.field(static=True, default=False)
 
     def __call__(self, x: Array) -> Array:
         return _evaluate(self, x)
@@ -79,9 +82,12 @@ def as_field(f: VectorField, x0: Any, args: Any) -> Field:
     if not callable(f):
         raise InputError(f"f must be a function f(x, args) that returns dx/dt, not {type(f).__name__}.")
     leaves, structure = jax.tree.flatten((f, args))
-    data = jax.device_put([leaf if _is_data(leaf) else None for leaf in leaves])
+    data = on_device([leaf if _is_data(leaf) else None for leaf in leaves])
     constants = tuple(_Constant(None if _is_data(leaf) else leaf) for leaf in leaves)
-    return Field(as_vector(x0, "x0"), data, constants, structure)
+    field = Field(on_device(as_vector(x0, "x0")), data, constants, structure)
+    if not is_traced(field) and is_traced(jax.make_jaxpr(field.__call__)(field.x0).consts):
+        return replace(field, closes_over_tracers=True)
+    return field
 
 
 def as_vector(values: Any, name: str, size: int | None = None, *, single: bool = False) -> Array:
@@ -100,4 +106,4 @@ def as_vector(values: Any, name: str, size: int | None = None, *, single: bool =
         raise InputError(f"{name} has shape {vector.shape}, but must be {wanted}. Use jax.vmap for batches.")
     if not is_traced(vector) and not np.isfinite(vector).all():
         raise InputError(f"{name}[{np.argmin(np.isfinite(vector))}] is NaN or infinite. Give finite numbers.")
-    return jax.device_put(vector.astype(np.float64))
+    return cast(Array, vector.astype(np.float64))

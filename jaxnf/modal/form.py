@@ -4,7 +4,6 @@ from numbers import Real
 from typing import Any
 
 import equinox as eqx
-import jax
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
@@ -21,6 +20,7 @@ from jaxnf.modal.monomials import monomial_count, monomials
 from jaxnf.modal.normal_transient import NormalTransient, coordinates_of
 from jaxnf.modal.reduced import ReducedModel, reduce
 from jaxnf.modal.schur import factorize
+from jaxnf.modal.staging import on_device
 from jaxnf.modal.status import first_failure
 from jaxnf.modal.tracing import is_traced, remembered
 from jaxnf.modal.transformation import RECIPES, NearResonance, split
@@ -65,9 +65,14 @@ class NormalForm(eqx.Module):
         return np.arange(self.coupling.shape[-1])
 
     @property
+    def modes(self) -> Complex[Array, " M"]:
+        """The eigenvalues of the oscillatory modes, as `normal_form` takes them."""
+        return self.eigenvalues[..., : self.coupling.shape[-1]]
+
+    @property
     def status(self) -> Array:
         """Under a JAX transformation, what would otherwise have raised while the normal form was built."""
-        return first_failure(self.linearization.status, self.kept.status)
+        return on_device(first_failure(self.linearization.status, self.kept.status))
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -77,7 +82,7 @@ class NormalForm(eqx.Module):
     @remembered
     def h2(self) -> Complex[Array, "m pairs"]:
         """One column for each row of `monomials(2)`. Terms in exact resonance are zero."""
-        return quadratic_transformation(self.linearization.field, self.basis)
+        return on_device(quadratic_transformation(self.linearization.field, self.basis))
 
     @property
     @remembered
@@ -86,7 +91,7 @@ class NormalForm(eqx.Module):
         if self.order < 3:
             raise InputError("This normal form has order 2, so it has no h3. Build it with order=3.")
         _require_memory(self.basis.size)
-        return cubic_transformation(self.linearization, self.kept, self.basis, len(self.oscillatory))
+        return on_device(cubic_transformation(self.linearization, self.kept, self.basis, len(self.oscillatory)))
 
     def monomials(self, degree: int) -> np.ndarray:
         """One row of positions in `eigenvalues` for each distinct monomial: `[0, 0, 2]` is `w0^2 w2`."""
@@ -139,7 +144,7 @@ class NormalForm(eqx.Module):
             found = invert(parts.transformation, start)
             return Inverse(found.point, found.conditioning, first_failure(self.status, parts.status, found.status))
 
-        return compute_indices(model, self.coupling, start, inverse(method), inverse("2-2-1"), horizon)
+        return on_device(compute_indices(model, self.coupling, start, inverse(method), inverse("2-2-1"), horizon))
 
     def __repr__(self) -> str:
         return (
@@ -180,17 +185,17 @@ def normal_form(
         )
     else:
         _require_memory(linearization.field.size)
-        schur = factorize(np.asarray(linearization.jacobian)) if schur is None else schur
+        schur = factorize(linearization.jacobian) if schur is None else schur
         kept, oscillatory = keep_all(schur), len(oscillatory_positions(schur.eigenvalues))
     near = NearResonance() if threshold is None else NearResonance(float(threshold), threshold / 2)
     coupling = coupling_table(linearization, kept, oscillatory)
-    return NormalForm(linearization, kept, kept.basis, coupling, near, None, order)
+    return NormalForm(linearization, kept, *on_device((kept.basis, coupling)), near, None, order)
 
 
 def _require_memory(size: int) -> None:
     tensor = 16 * size * monomial_count(size, 3)
-    if _WORKING_COPIES * tensor > _MEMORY_LIMIT:
+    if (working := _WORKING_COPIES * tensor) > _MEMORY_LIMIT:
         raise InputError(
-            f"Keeping {size} modes takes {tensor / 1e9:.1f} GB for h3 and about {_WORKING_COPIES * tensor / 1e9:.0f} GB "
-            "of memory in all. Keep fewer with modes=[...], or use modal_series, which works at any size."
+            f"Keeping {size} modes takes {tensor / 1e9:.1f} GB for h3 and about {working / 1e9:.0f} GB of memory. "
+            "Keep fewer with modes=[...], or use modal_series, which works at any size."
         )

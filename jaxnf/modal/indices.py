@@ -2,7 +2,6 @@
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
@@ -10,6 +9,7 @@ from jaxnf.modal.coefficients import amplitude_terms, divide, divisors, oscillat
 from jaxnf.modal.inversion import Inverse
 from jaxnf.modal.monomials import chain, powers, repeats
 from jaxnf.modal.reduced import ReducedModel
+from jaxnf.modal.staging import scan, staged, xp
 from jaxnf.modal.status import Status
 
 # A growth rate below this fraction of the frequency is rounding noise: the mode is undamped.
@@ -18,6 +18,8 @@ _UNDAMPED = 1e-10
 _UNEXCITED = 1e-12
 _AMPLITUDE_STEPS = 128
 _LARGEST_EXPONENT = 200.0
+# An amplitude that escapes in finite time is held where its cubic term is this many times its linear one.
+_RUNAWAY = 100.0
 
 
 class Indices(eqx.Module):
@@ -57,7 +59,7 @@ class Indices(eqx.Module):
         return f"Indices(si={si}, si_horizon={horizon}{f', {failed} failed' if failed else ''})"
 
 
-@jax.jit
+@staged
 def compute_indices(
     model: ReducedModel, coupling: Array, start: Array, third: Inverse, second: Inverse, horizon: Array
 ) -> Indices:
@@ -73,8 +75,8 @@ def compute_indices(
 
     # Dobson sums over ordered pairs, so a term in two different modes is half of its monomial.
     terms = h2.T * powers(z, 2) * repeats(basis.size, 2) / 2
-    largest = jnp.take_along_axis(terms, jnp.abs(terms).argmax(axis=1)[:, None], axis=1)[:, 0]
-    i1_raw, z = jnp.abs(y - z + largest), _away_from_zero(z)
+    largest = xp.take_along_axis(terms, xp.abs(terms).argmax(axis=1)[:, None], axis=1)[:, 0]
+    i1_raw, z = xp.abs(y - z + largest), _away_from_zero(z)
     return Indices(
         w=w,
         sii=sii,
@@ -82,37 +84,37 @@ def compute_indices(
         si=eigenvalues.real + (sii.real * tr3).sum(axis=1),
         si_horizon=eigenvalues.real + coupling.real @ _mean_energy(eigenvalues, coupling, energy, horizon),
         frequency_shift=sii.imag.sum(axis=1),
-        mi3=jnp.abs(h3.T * powers(w, 3)) / jnp.abs(_away_from_zero(w))[:, None],
+        mi3=xp.abs(h3.T * powers(w, 3)) / xp.abs(_away_from_zero(w))[:, None],
         conditioning=third.conditioning,
         status=third.status,
-        interaction=jnp.abs(terms) / jnp.abs(z)[:, None],
+        interaction=xp.abs(terms) / xp.abs(z)[:, None],
         interaction_raw=terms,
-        i1=i1_raw / jnp.abs(z),
+        i1=i1_raw / xp.abs(z),
         i1_raw=i1_raw,
-        i2=jnp.abs(largest) / jnp.abs(z),
+        i2=xp.abs(largest) / xp.abs(z),
         i2_raw=largest / z,
         second_order_status=second.status,
     )
 
 
 def _away_from_zero(amplitudes: Array) -> Array:
-    floor = _UNEXCITED * jnp.abs(amplitudes).max() + 1e-100
-    return jnp.where(jnp.abs(amplitudes) < floor, floor, amplitudes)
+    floor = _UNEXCITED * xp.abs(amplitudes).max() + 1e-100
+    return xp.where(xp.abs(amplitudes) < floor, floor, amplitudes)
 
 
 def _persistence(eigenvalues: Array) -> Array:
     """Tr3. Between undamped modes it is 0 / 0, and takes its limit for equal damping, a third."""
     sigma, noise = eigenvalues.real[:, None], _UNDAMPED * eigenvalues.imag[:, None]
-    combined = jnp.abs(sigma + 2 * eigenvalues.real)
-    undamped = (jnp.abs(sigma) <= noise) & (combined <= noise)
-    return jnp.where(undamped, 1 / 3, jnp.abs(sigma) / jnp.maximum(combined, noise))
+    combined = xp.abs(sigma + 2 * eigenvalues.real)
+    undamped = (xp.abs(sigma) <= noise) & (combined <= noise)
+    return xp.where(undamped, 1 / 3, xp.abs(sigma) / xp.maximum(combined, noise))
 
 
 def _mean_exponential(exponent: Array) -> Array:
     """The mean of exp(s) for s from 0 to `exponent`."""
-    small = jnp.abs(exponent) < 1e-5
-    safe = jnp.where(small, 1, exponent)
-    return jnp.where(small, 1 + exponent / 2 + exponent**2 / 6, jnp.expm1(safe) / safe)
+    small = xp.abs(exponent) < 1e-5
+    safe = xp.where(small, 1, exponent)
+    return xp.where(small, 1 + exponent / 2 + exponent**2 / 6, xp.expm1(safe) / safe)
 
 
 def _mean_energy(eigenvalues: Array, coupling: Array, energy: Array, horizon: Array) -> Array:
@@ -122,20 +124,20 @@ def _mean_energy(eigenvalues: Array, coupling: Array, energy: Array, horizon: Ar
     amplitude equations, phased in so that the index stays smooth as the mode crosses the axis.
     """
     sigma, width = eigenvalues.real, horizon / _AMPLITUDE_STEPS
-    growing = jnp.clip(2 * sigma * horizon, 0, 1)
+    growing = xp.clip(2 * sigma * horizon, 0, 1)
     growing = growing**2 * (3 - 2 * growing)
-    # A runaway stops where the cubic term equals the linear one, beyond which the model says nothing.
-    ceiling = jnp.maximum(jnp.abs(eigenvalues) / (jnp.abs(jnp.diag(coupling)) + 1e-100), energy)
+    ceiling = xp.maximum(_RUNAWAY * xp.abs(eigenvalues) / (xp.abs(xp.diag(coupling)) + 1e-100), energy)
 
     def exponent(current: Array) -> Array:
         rate = sigma + growing * (coupling.real @ current)
-        return jnp.minimum(2 * width * rate, _LARGEST_EXPONENT)
+        return xp.minimum(2 * width * rate, _LARGEST_EXPONENT)
 
     def advance(current: Array, _: None) -> tuple[Array, Array]:
-        # The implicit midpoint, linearized: it stays stable on a limit cycle, however strongly that attracts.
-        stiffness = jnp.maximum(-growing * width * jnp.diag(coupling).real * current, 0)
-        step = exponent(current) / (1 + stiffness)
-        capped = [jnp.minimum(current * factor, ceiling) for factor in (jnp.exp(step), _mean_exponential(step))]
+        # A linearly implicit midpoint step stays stable on a limit cycle, however strongly that attracts.
+        stiffness = xp.maximum(-growing * width * xp.diag(coupling).real * current, 0)
+        guess = exponent(current) / (1 + stiffness)
+        step = (exponent(xp.minimum(current * xp.exp(guess / 2), ceiling)) + stiffness * guess) / (1 + stiffness)
+        capped = [xp.minimum(current * factor, ceiling) for factor in (xp.exp(step), _mean_exponential(step))]
         return capped[0], capped[1]
 
-    return jax.lax.scan(advance, energy, length=_AMPLITUDE_STEPS)[1].mean(axis=0)
+    return scan(advance, energy, np.arange(_AMPLITUDE_STEPS))[1].mean(axis=0)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxnf.modal.monomials import Polynomial
+from jaxnf.modal.staging import constant, in_numpy, solve, staged, while_loop, xp
 from jaxnf.modal.status import Status, failure_if
 
 _LONGEST_STRIDE = 0.5
@@ -35,52 +35,48 @@ class _Walk(NamedTuple):
     iterations: Array
 
 
-def _slope(h: Polynomial, point: Array) -> Array:
-    return jnp.eye(len(point)) + jax.jacfwd(h)(point)
-
-
-@jax.jit
+@staged
 def invert(h: Polynomial, target: Array) -> Inverse:
-    point, found = _walk(*jax.lax.stop_gradient((h, target)))
-    point = _as_root_of(h, target, jnp.where(found, point, 0))
+    point, slope, found = _walk(*constant((h, target)))
+    if not in_numpy():
+        point = _as_root_of(h, target, xp.where(found, point, 0))
     # Eigenvalues, unlike singular values, do not change with the units of the states.
-    slope = jax.lax.stop_gradient(_slope(h, point))
-    conditioning = jnp.abs(jnp.linalg.eigvals(jnp.nan_to_num(slope))).min()
-    return Inverse(jnp.where(found, point, target), found * conditioning, failure_if(~found, Status.NO_INVERSE))
+    conditioning = xp.abs(xp.linalg.eigvals(xp.where(found, slope, 0))).min()
+    return Inverse(xp.where(found, point, target), conditioning, failure_if(~found, Status.NO_INVERSE))
 
 
-def _walk(h: Polynomial, target: Array) -> tuple[Array, Array]:
+def _walk(h: Polynomial, target: Array) -> tuple[Array, Array, Array]:
     """Newton steps towards `s * target`, as s goes from 0 to 1.
 
     A stride counts only if every step is at most half the one before and the determinant stays positive.
     Otherwise Newton's method may have crossed a fold to another branch, and the stride is halved.
     """
-    size = jnp.linalg.norm(target)
+    size, linearize, identity = xp.linalg.norm(target), h.linearizer(), xp.eye(len(target))
 
     def unfinished(walk: _Walk) -> Array:
         return (walk.reached < 1) & (walk.stride > _SHORTEST_STRIDE) & (walk.iterations < _MAX_ITERATIONS)
 
     def advance(walk: _Walk) -> _Walk:
-        goal = jnp.minimum(walk.reached + walk.stride, 1)
-        slope = _slope(h, walk.point)
-        step = jnp.linalg.solve(slope, goal * target - walk.point - h(walk.point))
-        length, point = jnp.linalg.norm(step), walk.point + step
-        sound = (length <= walk.last_step / 2) & (jnp.linalg.slogdet(slope)[0] > 0)
-        arrived = sound & (length <= jnp.where(goal < 1, _ON_THE_WAY, _AT_THE_END) * size)
-        longer = jnp.minimum(2 * walk.stride, _LONGEST_STRIDE)
+        goal = xp.minimum(walk.reached + walk.stride, 1)
+        value, slope = linearize(walk.point)
+        step = solve(identity + slope, goal * target - walk.point - value)
+        length, point = xp.linalg.norm(step), walk.point + step
+        sound = (length <= walk.last_step / 2) & (xp.linalg.slogdet(identity + slope)[0] > 0)
+        arrived = sound & (length <= xp.where(goal < 1, _ON_THE_WAY, _AT_THE_END) * size)
+        longer = xp.minimum(2 * walk.stride, _LONGEST_STRIDE)
         return _Walk(
-            jnp.where(arrived, goal, walk.reached),
-            jnp.where(arrived, point, walk.anchor),
-            jnp.where(arrived, longer, jnp.where(sound, walk.stride, (goal - walk.reached) / 2)),
-            jnp.where(sound, point, walk.anchor),
-            jnp.where(sound & ~arrived, length, jnp.inf),
+            xp.where(arrived, goal, walk.reached),
+            xp.where(arrived, point, walk.anchor),
+            xp.where(arrived, longer, xp.where(sound, walk.stride, (goal - walk.reached) / 2)),
+            xp.where(sound, point, walk.anchor),
+            xp.where(sound & ~arrived, length, xp.inf),
             walk.iterations + 1,
         )
 
-    origin, zero = jnp.zeros_like(target), jnp.zeros(())
-    start = _Walk(zero, origin, zero + _LONGEST_STRIDE, origin, zero + jnp.inf, jnp.zeros((), int))
-    end = jax.lax.while_loop(unfinished, advance, start)
-    return end.anchor, end.reached >= 1
+    origin, zero = xp.zeros_like(target), xp.zeros(())
+    start = _Walk(zero, origin, zero + _LONGEST_STRIDE, origin, zero + xp.inf, xp.zeros((), int))
+    end = while_loop(unfinished, advance, start)
+    return end.anchor, identity + linearize(end.anchor)[1], end.reached >= 1
 
 
 @jax.custom_jvp
@@ -95,4 +91,5 @@ def _perturb(
 ) -> tuple[Array, Array]:
     point = _as_root_of(*primals)
     h_change, target_change, _ = tangents
-    return point, jnp.linalg.solve(_slope(primals[0], point), target_change - h_change(point))
+    slope = xp.eye(len(point)) + primals[0].linearizer()(point)[1]
+    return point, solve(slope, target_change - h_change(point))

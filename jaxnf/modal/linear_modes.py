@@ -4,25 +4,33 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array
 
 from jaxnf.errors import InputError
 from jaxnf.modal.field import VectorField
 from jaxnf.modal.linearization import Linearization, linearize
-from jaxnf.modal.schur import Schur, clusters, factorize
+from jaxnf.modal.schur import Schur, clustered, factorize
+from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.tracing import is_traced, remembered
 
-# Rounding splits a repeated real eigenvalue into a complex pair. A frequency below these fractions of the
-# eigenvalue, or of the largest eigenvalue, is such a split or dies out long before its first swing.
-_SLOWEST_RELATIVE = 1e-2
-_SLOWEST_ABSOLUTE = 2e-7
+# A pair damped more than this dies out long before its first swing. Rounding also splits a repeated real
+# eigenvalue into such a pair; at zero, the split is measured against the largest eigenvalue.
+_MOST_DAMPED = 0.99
+_SLOWEST = 2e-7
 
 
-def oscillatory_positions(eigenvalues: np.ndarray) -> np.ndarray:
-    """The oscillatory eigenvalues with positive frequency: least damped first, then slowest first."""
-    size = np.abs(eigenvalues)
-    found = np.flatnonzero(eigenvalues.imag > _SLOWEST_RELATIVE * size + _SLOWEST_ABSOLUTE * size.max())
-    damping = np.round(-eigenvalues[found].real / size[found], 9)
-    return found[np.lexsort((size[found], damping))]
+@staged
+def oscillates(eigenvalues: Array) -> Array:
+    """True for the member with positive frequency of each oscillatory pair."""
+    size = xp.abs(eigenvalues)
+    return (xp.abs(eigenvalues.real) < _MOST_DAMPED * size) & (eigenvalues.imag > _SLOWEST * size.max())
+
+
+def oscillatory_positions(eigenvalues: Any) -> np.ndarray:
+    """Least damped first, then slowest first."""
+    found = np.flatnonzero(oscillates(eigenvalues))
+    modes = np.asarray(eigenvalues)[found]
+    return found[np.lexsort((np.abs(modes), np.round(-modes.real / np.abs(modes), 9)))]
 
 
 class Spectrum(eqx.Module):
@@ -45,7 +53,7 @@ class Spectrum(eqx.Module):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        return self.schur.eigenvalues
+        return np.asarray(self.schur.eigenvalues)
 
     @property
     def modes(self) -> np.ndarray:
@@ -63,7 +71,9 @@ class Spectrum(eqx.Module):
     @property
     def clusters(self) -> list[np.ndarray]:
         """Groups of oscillatory modes (numbered 0 to M - 1) that share one eigenvalue."""
-        return clusters(self.modes)
+        close = np.asarray(clustered(self.modes))
+        labels = np.array([row.argmax() for row in close], int)
+        return [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]
 
     @property
     @remembered
@@ -93,9 +103,10 @@ def spectrum(f: VectorField, x0: Any, args: Any = None) -> Spectrum:
             "The number of oscillatory modes depends on the values, so it cannot be found under jit, vmap "
             "or grad. Call spectrum() outside, and pass modes=[...] to normal_form inside."
         )
-    schur = factorize(np.asarray(linearization.jacobian))
+    schur = factorize(linearization.jacobian)
     oscillatory = oscillatory_positions(schur.eigenvalues)
-    return Spectrum(linearization, schur, oscillatory, *schur.eigenvectors(oscillatory))
+    right, left, defective = map(np.asarray, schur.eigenvectors(oscillatory))
+    return Spectrum(linearization, schur, oscillatory, right, left, defective)
 
 
 def linearization_of(f: VectorField, x0: Any, args: Any, known: Spectrum | None) -> Linearization:

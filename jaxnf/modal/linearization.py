@@ -3,14 +3,13 @@
 from typing import Any
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxnf.errors import InputError
 from jaxnf.modal import derivatives
 from jaxnf.modal.field import Field, VectorField, as_field
+from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.status import Status, failure_if
 from jaxnf.modal.tracing import is_traced
 
@@ -27,8 +26,8 @@ class Linearization(eqx.Module):
 
 def linearize(f: VectorField, x0: Any, args: Any) -> Linearization:
     field = as_field(f, x0, args)
-    origin = derivatives.every_row(jax.device_put(np.zeros((1, field.size))))
-    axes = derivatives.every_row(jax.device_put(np.eye(field.size)))
+    origin = derivatives.every_row(np.zeros((1, field.size)))
+    axes = derivatives.every_row(np.eye(field.size))
     rates = derivatives.along(derivatives.rate, field, origin)
     jacobian, residual, excess, status = _assemble(field.x0, rates, derivatives.along(derivatives.first, field, axes))
     if not is_traced(status) and int(status):
@@ -36,11 +35,11 @@ def linearize(f: VectorField, x0: Any, args: Any) -> Linearization:
     return Linearization(field, jacobian, residual, status)
 
 
-@jax.jit
+@staged
 def _assemble(x0: Array, rates: Array, columns: Array) -> tuple[Array, Array, Array, Array]:
     jacobian, residual = columns.T, rates[0]
-    excess = jnp.abs(residual) / (_EQUILIBRIUM_TOLERANCE * (0.1 + jnp.abs(jacobian) @ (1 + jnp.abs(x0))))
-    sound = jnp.all(excess <= 1) & jnp.all(jnp.isfinite(jacobian))
+    excess = xp.abs(residual) / (_EQUILIBRIUM_TOLERANCE * (0.1 + xp.abs(jacobian) @ (1 + xp.abs(x0))))
+    sound = xp.all(excess <= 1) & xp.all(xp.isfinite(jacobian))
     return jacobian, residual, excess, failure_if(~sound, Status.NOT_AN_EQUILIBRIUM)
 
 

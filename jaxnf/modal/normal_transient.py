@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Array
 
@@ -17,6 +16,7 @@ from jaxnf.modal.linearization import Linearization
 from jaxnf.modal.monomials import Polynomial, on_path
 from jaxnf.modal.reduced import ReducedModel
 from jaxnf.modal.remainder import Remainder, faded, remainder
+from jaxnf.modal.staging import on_device, staged, xp
 from jaxnf.modal.status import Status, first_failure
 from jaxnf.modal.swing import Swing, large_swing
 from jaxnf.modal.timegrid import round_steps, unit_nodes
@@ -53,14 +53,14 @@ class NormalTransient(Transient):
 
     def conditioning(self, method: str = "3-3-3R") -> Array:
         """How safely the transformation was inverted: near 1 for a small disturbance, 0 with no inverse."""
-        return self._run(method).inverse.conditioning
+        return on_device(self._run(method).inverse.conditioning)
 
     def swing(self, cycles: float = 2.0) -> Swing:
         """Each oscillatory mode's damping and frequency over its first `cycles`, from the 3-3-3R dynamics."""
         if not is_traced(cycles) and not cycles > 0:
             raise InputError(f"cycles must be positive, not {cycles!r}.")
         run = self._run("3-3-3R")
-        return large_swing(self._model, run.split.dynamics, run.path, cycles, run.status)
+        return on_device(large_swing(self._model, run.split.dynamics, run.path, cycles, run.status))
 
     @cached_property
     def _model(self) -> ReducedModel:
@@ -68,7 +68,7 @@ class NormalTransient(Transient):
 
     @cached_property
     def _remainder(self) -> Remainder:
-        return remainder(self._model, self._start, self._second, self._up_to_third, self._horizon, self._steps)
+        return remainder(self._model, self._start, self._second, self._up_to_third, self._horizon, steps=self._steps)
 
     def _compute(self, method: str, on_grid: bool) -> Path:
         if method not in RECIPES:
@@ -99,7 +99,7 @@ class NormalTransient(Transient):
 
     def _integrate(self, dynamics: Polynomial, start: Array, earlier: Array) -> NormalPath:
         def run(steps: float) -> NormalPath:
-            return integrate(self._model.basis, dynamics, start, self._horizon, round_steps(steps))
+            return integrate(self._model.basis, dynamics, start, self._horizon, steps=round_steps(steps))
 
         if self._chosen_steps is not None:
             return run(self._chosen_steps / 4)
@@ -118,25 +118,25 @@ class NormalTransient(Transient):
         return path
 
 
-@jax.jit
+@staged
 def coordinates_of(basis: Basis, deviation: Array) -> Array:
     return basis.projection @ deviation
 
 
-@jax.jit
+@staged
 def _transform(basis: Basis, h: Polynomial, path: NormalPath, times: Array | np.ndarray) -> Array:
     normal = basis.to_real(path.at(times))
     return normal + on_path(h.quadratic, 2, normal) + on_path(h.cubic, 3, normal)
 
 
-@jax.jit
+@staged
 def _embed(basis: Basis, coordinates: Array) -> Array:
     return coordinates @ basis.directions
 
 
-@jax.jit
+@staged
 def _compose(model: ReducedModel, coordinates: Array, start: Array, times: Array, linear: Array, terms: Array) -> Array:
     assert model.slaved is not None
     basis = model.basis
-    free = basis.to_real(jax.numpy.exp(times[:, None] * basis.eigenvalues) * (basis.left @ start))
+    free = basis.to_real(xp.exp(times[:, None] * basis.eigenvalues) * (basis.left @ start))
     return linear + _embed(basis, coordinates - free) + on_path(model.slaved, 2, coordinates) + terms

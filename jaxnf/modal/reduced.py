@@ -1,8 +1,6 @@
 """The cubic model of the kept modes, which every method transforms. It does not depend on the disturbance."""
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.modal.basis import Basis
@@ -10,6 +8,7 @@ from jaxnf.modal.coefficients import real_frame, rest_motion, second_derivatives
 from jaxnf.modal.kept import KeptModes
 from jaxnf.modal.linearization import Linearization
 from jaxnf.modal.monomials import Polynomial, monomials, repeats, sums
+from jaxnf.modal.staging import staged, xp
 
 # The least distance of a shift from the imaginary axis, as a fraction of the slowest kept frequency.
 _MARGIN = 0.01
@@ -38,7 +37,7 @@ def reduce(linearization: Linearization, kept: KeptModes, basis: Basis, oscillat
     return ReducedModel(basis, real, f2, f3, None if kept.rest is None else slaved, oscillatory)
 
 
-@jax.jit
+@staged
 def _slaved_curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Array) -> Array:
     """The multiple of `exp(rate t)` that best fits how the other modes answer that forcing, from rest.
 
@@ -46,10 +45,10 @@ def _slaved_curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Ar
     fast modes that is the resolvent at the rate itself, but no stable mode can resonate with it.
     """
     if kept.rest is None:
-        return jnp.zeros_like(second)
+        return xp.zeros_like(second)
     rates = sums(basis.eigenvalues, 2)
     slowest = basis.eigenvalues[: kept.basis.pairs].imag.min() if kept.basis.pairs else kept.rest.parked / 4
-    shifts = jnp.sqrt(rates.real**2 + (_MARGIN * slowest) ** 2) + 1j * rates.imag
+    shifts = xp.sqrt(rates.real**2 + (_MARGIN * slowest) ** 2) + 1j * rates.imag
 
     def outside(rows: Array) -> Array:
         return rows - rows @ basis.projection.T @ basis.directions
@@ -58,7 +57,7 @@ def _slaved_curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Ar
     return outside(basis.along_real(motion, 2).real)
 
 
-@jax.jit
+@staged
 def _coefficients(
     basis: Basis, second: Array, third: Array, curvature: Array
 ) -> tuple[Polynomial, Array, Array, Array]:

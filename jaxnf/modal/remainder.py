@@ -6,17 +6,18 @@ in a composite expansion. The sum with the normal form is right to the method's 
 kept, and the kept modes still shift their frequency and damping as no truncated series can.
 """
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxnf.modal.monomials import on_path
 from jaxnf.modal.propagation import propagator
 from jaxnf.modal.reduced import ReducedModel
+from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.timegrid import unit_nodes
+
+_OUTGROWN = 4.0
 
 
 class Remainder(NamedTuple):
@@ -29,44 +30,40 @@ class Remainder(NamedTuple):
     """The third-order term of the reduced model's series, which shows where the series ceases to hold."""
 
 
-@partial(jax.jit, static_argnames="steps")
+@staged
 def remainder(
-    model: ReducedModel, start: Array, second: Array, up_to_third: Array, horizon: Array, steps: int
+    model: ReducedModel, start: Array, second: Array, up_to_third: Array, horizon: Array, *, steps: int
 ) -> Remainder:
     """From the initial deviation, and the nonlinear terms of the whole system's series at the nodes."""
     assert model.slaved is not None
-    basis, widths = model.basis, jnp.gradient(unit_nodes(steps))[:, None]
-    matrix = basis.to_real(basis.to_modal(jnp.eye(basis.size)) * basis.eigenvalues).T
+    basis, widths = model.basis, np.gradient(unit_nodes(steps))[:, None]
+    matrix = basis.to_real(basis.to_modal(xp.eye(basis.size)) * basis.eigenvalues).T
     linear = propagator(matrix, horizon, steps)
-    turning = jnp.exp(horizon * unit_nodes(steps)[:, None] * basis.eigenvalues)
+    turning = xp.exp(horizon * unit_nodes(steps)[:, None] * basis.eigenvalues)
 
     def free(point: Array) -> Array:
         return basis.to_real(turning * basis.to_modal(point))
 
-    def expand(quadratic: Array, first: Array, second: Array) -> tuple[Array, Array]:
-        return jax.jvp(partial(on_path, quadratic, 2), (first,), (second,))
+    def cross(quadratic: Array, first: Array, second: Array) -> Array:
+        return (on_path(quadratic, 2, first + second) - on_path(quadratic, 2, first - second)) / 2
 
-    origin, y0 = jnp.zeros(basis.size), basis.projection @ start
+    origin, y0 = xp.zeros(basis.size), basis.projection @ start
     y1 = free(y0)
     y2 = linear.solve(origin, on_path(model.real.quadratic, 2, y1))
     # The push soon ends, and the kept modes carry on as if they had started elsewhere. Fit that start.
     missed = basis.to_modal(second @ basis.projection.T - y2)
-    shift = basis.to_real((widths * turning.conj() * missed).sum(0) / (widths * jnp.abs(turning) ** 2).sum(0))
+    shift = basis.to_real((widths * turning.conj() * missed).sum(0) / (widths * xp.abs(turning) ** 2).sum(0))
     y2 += free(shift)
-    y3 = linear.solve(origin, expand(model.real.quadratic, y1, y2)[1] + on_path(model.real.cubic, 3, y1))
+    y3 = linear.solve(origin, cross(model.real.quadratic, y1, y2) + on_path(model.real.cubic, 3, y1))
 
-    slaved_2, slaved_3 = expand(model.slaved, y1, y2)
-    kept_2 = y2 @ basis.directions + slaved_2
-    kept_3 = y3 @ basis.directions + slaved_3
+    kept_2 = y2 @ basis.directions + on_path(model.slaved, 2, y1)
+    kept_3 = y3 @ basis.directions + cross(model.slaved, y1, y2)
     return Remainder(y0 + shift, second - kept_2, up_to_third - kept_2 - kept_3, y3)
 
 
-@jax.jit
+@staged
 def faded(model: ReducedModel, terms: Array, growth: Array, coordinates: Array) -> Array:
     """Drop the remainder where the series has outgrown the path, as it does on the way to a limit cycle."""
     size = ((coordinates @ model.basis.directions) ** 2).sum(axis=1)
     excess = ((growth @ model.basis.directions) ** 2).sum(axis=1) / (_OUTGROWN**2 * size.max() + 1e-150)
     return terms / (1 + excess[:, None] ** 2)
-
-
-_OUTGROWN = 4.0

@@ -1,114 +1,137 @@
-"""The Schur form of the Jacobian, on the host. It exists whether or not the Jacobian is diagonalizable."""
+"""The Schur form of the Jacobian, which exists whether or not the Jacobian is diagonalizable."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
+from jax.experimental.compute_on import compute_on
+from jaxtyping import Array
 
-_BLOCK = 64
-_ROUNDING = 1e-14
+from jaxnf.modal.staging import each, in_numpy, put, scan, solve, staged, xp
+
 # Eigenvalues this close, as a fraction of their size, are one repeated eigenvalue.
-_REPEATED = 1e-9
+REPEATED = 1e-9
 _CLUSTERED = 1e-5
+_ROUNDING = 1e-14
 # Beyond this condition number of an eigenvalue, cubic coefficients in its coordinates are rounding noise.
 _DEFECTIVE = 1e6
-
-
-class Eigenvectors(NamedTuple):
-    right: np.ndarray
-    left: np.ndarray
-    defective: np.ndarray
+_BLOCK = 32
+_BALANCING_SWEEPS = 40
 
 
 class Schur(NamedTuple):
-    """`A = vectors @ triangle @ inverse`. The vectors are unitary but for the balancing `scale`."""
+    """`A = vectors @ triangle @ inverse`. The vectors are unitary but for a scaling of the states."""
 
-    triangle: np.ndarray
-    vectors: np.ndarray
-    inverse: np.ndarray
-    scale: np.ndarray
-    eigenvalues: np.ndarray
+    triangle: Array
+    vectors: Array
+    inverse: Array
 
-    def eigenvectors(self, positions: np.ndarray) -> Eigenvectors:
-        """Right and left vectors of some eigenvalues, with `left @ right = I`."""
-        size = len(self.triangle)
-        right, right_defect = _back_substitute(self.triangle, positions)
-        flipped, left_defect = _back_substitute(self.triangle.T[::-1, ::-1].copy(), size - 1 - positions)
-        left = flipped[::-1].T.copy()
-        for members in clusters(self.eigenvalues[positions]):
-            left[members] = np.linalg.pinv(left[members] @ right[:, members]) @ left[members]
-        condition = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=0)
-        defective = right_defect | left_defect | ~(condition < _DEFECTIVE)
-        right, left = self.vectors @ right, left @ self.inverse
-        largest = right[np.abs(right).argmax(axis=0), np.arange(len(positions))]
-        factor = np.linalg.norm(right, axis=0) * largest / np.abs(largest)
-        return Eigenvectors(right / factor, left * factor[:, None], defective)
+    @property
+    def eigenvalues(self) -> Array:
+        return self.triangle.diagonal()
 
-    def subspace(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Right and left bases of the invariant subspace of the eigenvalues where `chosen` is true."""
-        triangle, rotation, _, count, *_ = scipy.linalg.lapack.ztrsen(
-            chosen, self.triangle, np.eye(len(chosen), dtype=complex), job="N"
-        )
-        left = rotation[:, :count].conj().T
-        if count < len(chosen):
-            coupling, scale, _ = scipy.linalg.lapack.ztrsyl(
-                triangle[:count, :count], triangle[count:, count:], triangle[:count, count:], isgn=-1
-            )
-            left = left + coupling / scale @ rotation[:, count:].conj().T
-        return self.vectors @ rotation[:, :count], left @ self.inverse
+    def eigenvectors(self, positions: Any) -> tuple[Array, Array, Array]:
+        """Right and left vectors with `left @ right = I`, and which of the eigenvalues are defective."""
+        return _eigenvectors(self, positions)
+
+    def transposed(self) -> "Schur":
+        """The Schur form of the transpose of A, with the eigenvalues in reverse order."""
+        return Schur(self.triangle.T[::-1, ::-1], self.inverse.T[:, ::-1], self.vectors.T[::-1])
 
 
-def factorize(jacobian: np.ndarray) -> Schur:
-    balanced, (scale, _) = scipy.linalg.matrix_balance(jacobian, permute=False, separate=True)
+@staged
+def factorize(jacobian: Array) -> Schur:
+    scale = _balancing_scale(jacobian)
     # The real form costs a third of the complex one, and tells real eigenvalues from complex ones exactly.
-    real, vectors = scipy.linalg.schur(balanced)
-    below = np.diag(real, -1)
-    first = np.flatnonzero(np.abs(below) > _ROUNDING * np.abs(real).max())
-    second = first + 1
-    frequency = np.sqrt(np.abs(real[first, second] * below[first]))
-    eigenvalues = np.diag(real).astype(complex)
-    eigenvalues[first] += 1j * frequency
-    eigenvalues[second] -= 1j * frequency
+    real, vectors = _real_schur(xp.nan_to_num(jacobian * scale / scale[:, None]))
+    below, above = xp.append(xp.diag(real, -1), 0), xp.append(xp.diag(real, 1), 0)
+    first = xp.abs(below) > _ROUNDING * xp.abs(real).max()
+    second = xp.roll(first, 1)
+    frequency = first * xp.sqrt(xp.abs(above * below))
+    length = xp.where(first, xp.hypot(frequency, below), 1)
+    cosine, sine = 1j * frequency / length, first * below / length
+    # One rotation makes each 2 x 2 block triangular. They act on different columns, so all go at once.
+    partner = xp.arange(len(real)) + first - second
+    own, other = cosine - xp.roll(cosine, 1) + ~(first | second), sine - xp.roll(sine, 1)
 
-    length = np.hypot(frequency, below[first])
-    cosine, sine = 1j * frequency / length, below[first] / length
+    def rotate(matrix: Array) -> Array:
+        return matrix * own + matrix[:, partner] * other
 
-    def rotate(matrix: np.ndarray) -> np.ndarray:
-        rotated = matrix.astype(complex)
-        rotated[:, first] = matrix[:, first] * cosine + matrix[:, second] * sine
-        rotated[:, second] = matrix[:, second] * cosine.conj() - matrix[:, first] * sine
-        return rotated
-
-    triangle = np.triu(rotate(rotate(real).conj().T).conj().T)
-    np.fill_diagonal(triangle, eigenvalues)
+    eigenvalues = xp.diag(real) + 1j * (frequency - xp.roll(frequency, 1))
+    triangle = xp.triu(rotate(rotate(real).conj().T).conj().T, 1) + xp.diag(eigenvalues)
     unitary = rotate(vectors)
-    return Schur(triangle, scale[:, None] * unitary, unitary.conj().T / scale, scale, eigenvalues)
+    return Schur(triangle, scale[:, None] * unitary, unitary.conj().T / scale)
 
 
-def clusters(eigenvalues: np.ndarray) -> list[np.ndarray]:
-    """Groups of two or more positions whose eigenvalues all but coincide."""
-    close = np.abs(eigenvalues[:, None] - eigenvalues) <= _CLUSTERED * np.abs(eigenvalues) + _ROUNDING
-    if close.sum() == len(eigenvalues):
-        return []
-    _, labels = connected_components(close, directed=False)
-    return [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]
+def _real_schur(matrix: Array) -> tuple[Array, Array]:
+    """The only step that leaves an accelerator. XLA calls LAPACK itself: a callback could not be cached."""
+    if in_numpy():
+        return scipy.linalg.schur(matrix)
+    schur = jax.jit(lambda square: tuple(jax.lax.linalg.schur(square)))
+    return jax.lax.platform_dependent(matrix, cpu=schur, default=compute_on("device_host")(schur))
 
 
-def _back_substitute(triangle: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvectors of a triangular matrix, and which of them a Jordan block rules out."""
-    diagonal, rounding = np.diag(triangle), _ROUNDING * np.abs(triangle).max()
-    values = diagonal[positions]
-    tolerance = _REPEATED * np.abs(values) + rounding
-    vectors = np.zeros((len(triangle), len(positions)), complex)
-    unsolved = np.zeros(len(positions))
-    for end in range(positions.max(initial=-1) + 1, 0, -_BLOCK):
-        start = max(end - _BLOCK, 0)
-        known = triangle[start:end, end:] @ vectors[end:]
-        for row in range(end - 1, start - 1, -1):
-            total = known[row - start] + triangle[row, row + 1 : end] @ vectors[row + 1 : end]
-            gap = values - diagonal[row]
-            repeated = np.abs(gap) <= tolerance
-            vectors[row] = np.where(repeated, positions == row, total / np.where(repeated, 1, gap))
-            unsolved = np.maximum(unsolved, np.abs(total) * repeated)
-    return vectors, unsolved > 10 * tolerance * np.linalg.norm(vectors, axis=0)
+def _balancing_scale(jacobian: Array) -> Array:
+    """Powers of two that even out rows and columns, so that the units of the states cost no digits."""
+    magnitudes = xp.abs(jacobian)
+
+    def sweep(scale: Array, _: Array) -> tuple[Array, None]:
+        rows, columns = magnitudes @ scale / scale, (1 / scale) @ magnitudes * scale
+        return scale * xp.where(rows * columns > 0, rows / columns, 1) ** 0.25, None
+
+    scale, _ = scan(sweep, xp.ones(len(jacobian)), np.arange(_BALANCING_SWEEPS))
+    return 2.0 ** xp.round(xp.log2(scale))
+
+
+def back_substitute(triangle: Array, reciprocals: Array, columns: Array) -> Array:
+    """Solve with `shift I - triangle`, given `1 / (shift - diagonal)` with a column for each shift.
+
+    All shifts go at once and in blocks of rows, so that most of the work is matrix multiplication.
+    """
+    size = len(columns)
+    padding = -size % _BLOCK
+    upper = xp.pad(xp.triu(triangle, 1), (0, padding))
+    scales, known = (xp.pad(rows, ((0, padding), (0, 0))) for rows in (reciprocals, columns))
+
+    def solve_block(solved: Array, block: Array) -> tuple[Array, None]:
+        corner = upper[block[:, None], block]
+
+        def solve_row(part: Array, row: Array) -> tuple[Array, None]:
+            return put(part, row, (part[row] + corner[row] @ part) * scales[block[row]]), None
+
+        part, _ = scan(solve_row, known[block] + upper[block] @ solved, xp.arange(_BLOCK)[::-1])
+        return put(solved, block, part), None
+
+    blocks = xp.arange(size + padding).reshape(-1, _BLOCK)[::-1]
+    return scan(solve_block, xp.zeros(known.shape, complex), blocks)[0][:size]
+
+
+@staged
+def clustered(eigenvalues: Array) -> Array:
+    """True for each two eigenvalues that all but coincide."""
+    return xp.abs(eigenvalues[:, None] - eigenvalues) <= _CLUSTERED * xp.abs(eigenvalues) + _ROUNDING
+
+
+@staged
+def _eigenvectors(schur: Schur, positions: Array) -> tuple[Array, Array, Array]:
+    values, last = schur.eigenvalues[positions], len(schur.triangle) - 1
+    tolerance = REPEATED * xp.abs(values) + _ROUNDING * xp.abs(schur.triangle).max()
+
+    def of_triangle(side: Array) -> tuple[Array, Array]:
+        triangle = xp.where(side, schur.transposed().triangle, schur.triangle)
+        own = xp.arange(last + 1)[:, None] == xp.where(side, last - positions, positions)
+        gaps = values - xp.diag(triangle)[:, None]
+        repeated = xp.abs(gaps) <= tolerance
+        vectors = back_substitute(triangle, xp.where(repeated, own, 1 / xp.where(repeated, 1, gaps)), own + 0j)
+        unsolved = xp.abs(triangle @ vectors - vectors * values).max(axis=0)
+        return vectors, unsolved > 10 * tolerance * xp.linalg.norm(vectors, axis=0)
+
+    (right, flipped), in_jordan_block = each(of_triangle, np.array([False, True]))
+    left = flipped[::-1].T.copy()
+    left = solve(left @ right * clustered(values), left)
+    condition = xp.linalg.norm(left, axis=1) * xp.linalg.norm(right, axis=0)
+    right, left = schur.vectors @ right, left @ schur.inverse
+    largest = right[xp.abs(right).argmax(axis=0), xp.arange(len(positions))]
+    factor = xp.linalg.norm(right, axis=0) * largest / xp.abs(largest)
+    return right / factor, left * factor[:, None], in_jordan_block.any(axis=0) | ~(condition < _DEFECTIVE)

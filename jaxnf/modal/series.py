@@ -3,14 +3,13 @@
 from typing import Any
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.errors import InputError
 from jaxnf.modal.field import VectorField
 from jaxnf.modal.linear_modes import Spectrum, linearization_of
 from jaxnf.modal.linearization import Linearization
+from jaxnf.modal.staging import constant, staged, xp
 from jaxnf.modal.transient import SERIES_ORDERS, Prediction, Transient
 
 
@@ -47,10 +46,10 @@ def modal_series(
         raise InputError(f"order is {order!r}, but the modal series has orders 1, 2 and 3.")
     linearization = linearization_of(f, x0, args, spectrum)
     eigenvalues = _eigenvalues(linearization.jacobian) if spectrum is None else spectrum.eigenvalues
-    return ModalSeries(linearization, jax.device_put(eigenvalues), order)
+    return ModalSeries(linearization, eigenvalues, order)
 
 
-@jax.jit
+@staged
 def _eigenvalues(jacobian: Array) -> Array:
     """They only set the time grid."""
-    return jnp.linalg.eigvals(jnp.nan_to_num(jax.lax.stop_gradient(jacobian)))
+    return xp.linalg.eigvals(xp.nan_to_num(constant(jacobian)))

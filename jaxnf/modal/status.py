@@ -3,10 +3,11 @@
 from enum import IntEnum
 from functools import reduce
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
+
+from jaxnf.modal.staging import staged, xp
 
 
 class Status(IntEnum):
@@ -37,12 +38,12 @@ _REASONS = {
 }
 
 
-@jax.jit(static_argnums=1)
-def failure_if(failed: ArrayLike, status: Status) -> Array:
-    return jnp.where(failed, jnp.int32(status), jnp.int32(Status.OK))
+@staged
+def failure_if(failed: ArrayLike, status: int) -> Array:
+    return xp.where(failed, status, Status.OK).astype(np.int32)
 
 
-@jax.jit
+@staged
 def first_failure(*statuses: ArrayLike) -> Array:
-    codes = [jnp.asarray(status, jnp.int32) for status in statuses]
-    return reduce(lambda first, second: jnp.where(first != Status.OK, first, second), codes)
+    codes = [xp.asarray(status, np.int32) for status in statuses]
+    return reduce(lambda first, second: xp.where(first != Status.OK, first, second), codes)

@@ -1,14 +1,13 @@
 """The damping and frequency of each mode at the size of a real swing."""
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.modal.dynamics import NormalPath
 from jaxnf.modal.monomials import Polynomial, on_path
 from jaxnf.modal.reduced import ReducedModel
+from jaxnf.modal.staging import each, staged, xp
 from jaxnf.modal.status import Status
 
 _SAMPLES = 32
@@ -32,7 +31,7 @@ class Swing(eqx.Module):
         return -self.eigenvalues.real / abs(self.eigenvalues)
 
 
-@jax.jit
+@staged
 def large_swing(model: ReducedModel, dynamics: Polynomial, path: NormalPath, cycles: Array, status: Array) -> Swing:
     """The mean of `(dw/dt) / w` over each mode's first cycles, weighted by `|w|^2`.
 
@@ -40,23 +39,23 @@ def large_swing(model: ReducedModel, dynamics: Polynomial, path: NormalPath, cyc
     terms that do not contain the mode count only in so far as its own start outweighs what they add.
     """
     basis, count = model.basis, model.oscillatory
-    amplitudes = jnp.abs(path.states[0])
+    amplitudes = xp.abs(path.states[0])
 
     def mean_rate(j: Array) -> Array:
         eigenvalue = basis.eigenvalues[j]
-        window = jnp.minimum(cycles * 2 * np.pi / eigenvalue.imag, path.nodes[-1])
+        window = xp.minimum(cycles * 2 * np.pi / eigenvalue.imag, path.nodes[-1])
         times = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * window
         states = path.at(times)
-        own = states[:, j] + (_PROBE * amplitudes.max() + 1e-50) * jnp.exp(eigenvalue * times)
-        points = basis.to_real(jnp.vstack([states.at[:, j].set(own), states.at[:, j].set(0)]))
+        own = states[:, j] + (_PROBE * amplitudes.max() + 1e-50) * xp.exp(eigenvalue * times)
+        points = basis.to_real(
+            xp.vstack([xp.where(np.arange(basis.size) == j, value, states) for value in (own[:, None], 0)])
+        )
         rates = on_path(dynamics.quadratic, 2, points) + on_path(dynamics.cubic, 3, points)
-        whole, fed = jnp.split(basis.to_modal(rates)[:, j], 2)
+        whole, fed = xp.split(basis.to_modal(rates)[:, j], 2)
         start = amplitudes[j] ** 2 + 1e-100
         share = start / (start + 4 * window**2 * (fed * fed.conj()).real.mean())
-        return jnp.vdot(own, whole - (1 - share) * fed) / jnp.vdot(own, own).real
+        return xp.vdot(own, whole - (1 - share) * fed) / xp.vdot(own, own).real
 
-    change = jax.lax.map(mean_rate, jnp.arange(count)) if count else jnp.zeros(0, complex)
+    change = each(mean_rate, xp.arange(count)) if count else xp.zeros(0, complex)
     sound = status == Status.OK
-    return Swing(
-        basis.eigenvalues[:count] + jnp.where(sound, change, 0), jnp.where(sound, amplitudes[:count], 0), status
-    )
+    return Swing(basis.eigenvalues[:count] + xp.where(sound, change, 0), xp.where(sound, amplitudes[:count], 0), status)

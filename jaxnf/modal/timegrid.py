@@ -3,9 +3,10 @@
 from functools import lru_cache
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+
+from jaxnf.modal.staging import staged, xp
 
 # Each level's step is a quarter of the next one's. A level ends at this fraction of the horizon.
 LEVEL_ENDS = (1 / 1024, 1 / 128, 1 / 16, 1.0)
@@ -33,6 +34,7 @@ def round_steps(steps: float) -> int:
     return 2 ** int(np.ceil(np.log2(max(steps, FEWEST_STEPS))))
 
 
+@staged
 def radians_turned(eigenvalues: Any, horizon: Any) -> Any:
     """The angle through which the fastest lasting mode turns over the horizon."""
     lasting = eigenvalues.real * horizon * LEVEL_ENDS[-2] > -_FADED
@@ -41,10 +43,14 @@ def radians_turned(eigenvalues: Any, horizon: Any) -> Any:
 
 def interpolate(values: Array, steps: int, fractions: Array) -> Array:
     """Rows of `values`, given at the nodes, at these fractions of the horizon."""
-    nodes = jnp.asarray(unit_nodes(steps))
-    first = jnp.clip(jnp.searchsorted(nodes, fractions) - _STENCIL // 2, 0, len(nodes) - _STENCIL)
+    return _interpolate(values, unit_nodes(steps), fractions)
+
+
+@staged
+def _interpolate(values: Array, nodes: Any, fractions: Array) -> Array:
+    first = xp.clip(xp.searchsorted(nodes, fractions) - _STENCIL // 2, 0, len(nodes) - _STENCIL)
     stencil = first[:, None] + np.arange(_STENCIL)
     at, same = nodes[stencil], np.eye(_STENCIL, dtype=bool)
-    gaps = jnp.where(same, 1, at[:, :, None] - at[:, None, :])
-    weights = jnp.where(same, 1, (fractions[:, None] - at)[:, None, :] / gaps).prod(axis=2)
-    return (weights[:, :, None] * values[stencil]).sum(axis=1)
+    gaps = xp.where(same, 1, at[:, :, None] - at[:, None, :])
+    weights = xp.where(same, 1, (fractions[:, None] - at)[:, None, :] / gaps).prod(axis=2)
+    return (weights[:, None, :] @ values[stencil])[:, 0]

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxnf.modal.coefficients import amplitude_terms, divide, divisors, oscillatory_rows
 from jaxnf.modal.monomials import Polynomial, chain, powers
 from jaxnf.modal.reduced import ReducedModel
+from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.status import Status, failure_if
 
 # A coefficient below this fraction of the largest is rounding noise, and cannot resonate.
@@ -50,7 +49,7 @@ class Split(eqx.Module):
     status: Array
 
 
-@jax.jit
+@staged
 def split(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array) -> Split:
     """The transformation and the normal dynamics in real coordinates, for the real coordinates `start`."""
     basis = model.basis
@@ -68,18 +67,18 @@ def split(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array
 
     def resonates(terms: Array, removed: Array) -> Array:
         squared = terms.real**2 + terms.imag**2
-        return jnp.any(removed & (squared > _NEGLIGIBLE**2 * squared.max()))
+        return xp.any(removed & (squared > _NEGLIGIBLE**2 * squared.max()))
 
     divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 2)
-    share = jnp.where(exact, recipe.keeps_near_resonant, near_share(model.f2, divisor, 2))
+    share = xp.where(exact, recipe.keeps_near_resonant, near_share(model.f2, divisor, 2))
     g2, h2 = share * model.f2, divide((1 - share) * model.f2, divisor, exact)
     resonant = resonates(model.f2, exact & (share < 1))
 
     cubic = model.f3 + recipe.includes_h2_in_cubic * chain([model.f2, h2], [h2, -g2])
     divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 3)
     stays = amplitude_terms(basis, model.oscillatory) & (oscillatory_rows(basis, model.oscillatory) | exact)
-    share = jnp.where(exact, recipe.keeps_near_resonant, near_share(cubic, divisor, 3))
-    share = jnp.where(stays, recipe.keeps_amplitude_terms, share)
+    share = xp.where(exact, recipe.keeps_near_resonant, near_share(cubic, divisor, 3))
+    share = xp.where(stays, recipe.keeps_amplitude_terms, share)
     g3, h3 = share * cubic, divide(recipe.transforms_cubic * (1 - share) * cubic, divisor, exact)
     resonant |= recipe.transforms_cubic & resonates(cubic, exact & (share < 1))
 
@@ -91,5 +90,5 @@ def split(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array
 
 def _ramp(value: Array, low: float, high: float) -> Array:
     """A smooth step. Any share of a term may stay, and a gradual one keeps the results differentiable."""
-    fraction = jnp.clip((value - low) / (high - low), 0, 1)
+    fraction = xp.clip((value - low) / (high - low), 0, 1)
     return fraction**2 * (3 - 2 * fraction)

@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -16,6 +14,7 @@ from jaxnf.modal.derivatives import along, every_row
 from jaxnf.modal.field import as_vector
 from jaxnf.modal.linearization import Linearization
 from jaxnf.modal.propagation import Propagator, free_response, propagator
+from jaxnf.modal.staging import constant, on_device, staged, xp
 from jaxnf.modal.status import Status, failure_if, first_failure
 from jaxnf.modal.timegrid import interpolate, radians_turned, round_steps
 from jaxnf.modal.tracing import is_traced
@@ -67,7 +66,7 @@ class Transient:
         self._start = deviation(linearization, x_start)
         self._ts = as_vector(ts, "ts", single=True)
         if is_traced(ts):
-            self._horizon: Any = jax.lax.stop_gradient(jnp.maximum(self._ts.max(), _SHORTEST_HORIZON))
+            self._horizon: Any = constant(xp.maximum(self._ts.max(), _SHORTEST_HORIZON))
         elif np.min(ts) < 0:
             raise InputError(f"ts contains {np.min(ts):g}. Times count from x_start, so none may be negative.")
         else:
@@ -79,13 +78,14 @@ class Transient:
 
     def predict(self, method: str) -> Prediction:
         """The states and a status. A method that fails does not raise."""
-        return _prediction(self._linearization.field.x0, self._path(method, False), self._linearization.status)
+        linearization = self._linearization
+        return on_device(_prediction(linearization.field.x0, self._path(method, False), linearization.status))
 
     def response(self, method: str) -> Array:
         """The states. A failure raises `NumericalError`; under a JAX transformation it gives NaN."""
         prediction = self.predict(method)
         if is_traced(prediction.status):
-            return jnp.where(prediction.ok, prediction.states, jnp.nan)
+            return xp.where(prediction.ok, prediction.states, xp.nan)
         if int(prediction.status):
             raise NumericalError(f"Method {method} failed: {prediction.reason}.")
         return prediction.states
@@ -96,7 +96,7 @@ class Transient:
         It is the distance from the method's path to the correction of that path, and infinite if either failed.
         """
         columns = observed_states(observed, self._linearization.field.size)
-        return _distance(self._path(method, False), self._path(method + "+", False), columns)
+        return on_device(_distance(self._path(method, False), self._path(method + "+", False), columns))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self._ts)} times, methods {', '.join(self.methods)})"
@@ -118,13 +118,13 @@ class Transient:
             forced, status = self._correction(method[:-1])
         else:
             forced, status = self._second if method == "series-2" else self._up_to_third, self._grid_status
-        return Path(_plus(self._linear(on_grid), self._sample(forced, on_grid)), status)
+        return Path(self._linear(on_grid) + self._sample(forced, on_grid), status)
 
     def _linear(self, on_grid: bool) -> Array:
         return self._first if on_grid else self._free
 
     def _sample(self, on_nodes: Array, on_grid: bool) -> Array:
-        return on_nodes if on_grid else _at_times(on_nodes, self._steps, self._ts, self._horizon)
+        return on_nodes if on_grid else interpolate(on_nodes, self._steps, self._ts / self._horizon)
 
     def _correction(self, method: str) -> Path:
         """The linear system's answer to the nonlinear part of f along a method's path."""
@@ -140,10 +140,7 @@ class Transient:
 
     @cached_property
     def _radians(self) -> Any:
-        eigenvalues = (
-            self._eigenvalues if is_traced(self._eigenvalues, self._horizon) else np.asarray(self._eigenvalues)
-        )
-        return radians_turned(jnp.asarray(eigenvalues) if is_traced(self._horizon) else eigenvalues, self._horizon)
+        return radians_turned(self._eigenvalues, self._horizon)
 
     @cached_property
     def _steps(self) -> int:
@@ -173,18 +170,18 @@ class Transient:
     @cached_property
     def _second(self) -> Array:
         first = every_row(self._first)
-        return _scaled(1 / 2, self._forced(along(derivatives.second, self._linearization.field, first, first)))
+        return self._forced(along(derivatives.second, self._linearization.field, first, first)) / 2
 
     @cached_property
     def _up_to_third(self) -> Array:
-        directions = 3 * [every_row(self._first)] + 3 * [every_row(_scaled(2.0, self._second))]
+        directions = 3 * [every_row(self._first)] + 3 * [every_row(2 * self._second)]
         forcing = along(derivatives.third, self._linearization.field, *directions)
-        return _plus(self._second, _scaled(1 / 6, self._forced(forcing)))
+        return self._second + self._forced(forcing) / 6
 
 
 def deviation(linearization: Linearization, x_start: Any) -> Array:
-    field = linearization.field
-    return as_vector(x_start, "x_start", field.size) - field.x0
+    start, x0 = as_vector(x_start, "x_start", linearization.field.size), linearization.field.x0
+    return start - (x0 if is_traced(x0) else np.asarray(x0))
 
 
 def observed_states(observed: Any, size: int) -> np.ndarray:
@@ -194,30 +191,25 @@ def observed_states(observed: Any, size: int) -> np.ndarray:
     return columns
 
 
-_plus = jax.jit(jnp.add)
-_scaled = jax.jit(jnp.multiply)
-_at_times = jax.jit(lambda values, steps, ts, horizon: interpolate(values, steps, ts / horizon), static_argnums=1)
-
-
-@jax.jit
+@staged
 def _nonlinear_part(jacobian: Array, residual: Array, path: Path, rates: Array) -> Array:
     return rates - residual - path.deviation @ jacobian.T
 
 
 def _checked(path: Path) -> Array:
-    return first_failure(path.status, failure_if(~jnp.isfinite(path.deviation).all(), Status.DIVERGED))
+    return first_failure(path.status, failure_if(~xp.isfinite(path.deviation).all(), Status.DIVERGED))
 
 
-@jax.jit
+@staged
 def _prediction(x0: Array, path: Path, earlier: Array) -> Prediction:
     status = first_failure(earlier, _checked(path))
-    return Prediction(x0 + jnp.where(status == Status.OK, path.deviation, 0), status)
+    return Prediction(x0 + xp.where(status == Status.OK, path.deviation, 0), status)
 
 
-@jax.jit
+@staged
 def _distance(path: Path, corrected: Path, columns: Array) -> Array:
     rough, better = path.deviation[:, columns], corrected.deviation[:, columns]
     # The smaller of the two sizes, so that a correction that runs away cannot hide a large distance.
-    size = jnp.minimum(jnp.linalg.norm(rough), jnp.linalg.norm(better))
-    ratio = jnp.linalg.norm(rough - better) / jnp.maximum(size, 1e-150)
-    return jnp.where((first_failure(_checked(path), _checked(corrected)) == Status.OK) & (ratio >= 0), ratio, jnp.inf)
+    size = xp.minimum(xp.linalg.norm(rough), xp.linalg.norm(better))
+    ratio = xp.linalg.norm(rough - better) / xp.maximum(size, 1e-150)
+    return xp.where((first_failure(_checked(path), _checked(corrected)) == Status.OK) & (ratio >= 0), ratio, xp.inf)

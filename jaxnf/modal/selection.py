@@ -1,0 +1,107 @@
+"""A normal form that suits a disturbance: which modes to keep when there are too many to keep them all."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxnf.errors import InputError
+from jaxnf.modal import linear_modes
+from jaxnf.modal.basis import Basis, with_conjugates
+from jaxnf.modal.coefficients import coupling_table
+from jaxnf.modal.field import VectorField, as_vector
+from jaxnf.modal.form import NormalForm, normal_form
+from jaxnf.modal.kept import as_targets, keep, keep_nearest
+from jaxnf.modal.linear_modes import Spectrum, linearization_of
+from jaxnf.modal.slow_modes import slow_directions
+from jaxnf.modal.staging import on_device, staged, xp
+from jaxnf.modal.tracing import is_traced
+from jaxnf.modal.transformation import NearResonance
+from jaxnf.modal.transient import observed_states
+
+ELECTROMECHANICAL_BAND_HZ = (0.1, 2.5)
+
+_ALL_MODES_UP_TO = 30
+_PAIRS, _LEAST_DAMPED = 8, 3
+_HORIZON = 10.0
+
+
+def normal_form_for(
+    f: VectorField,
+    x0: Any,
+    args: Any,
+    x_start: Any,
+    *,
+    observed: Any = None,
+    modes: Any = None,
+    band_hz: tuple[float, float] = ELECTROMECHANICAL_BAND_HZ,
+    spectrum: Spectrum | None = None,
+) -> NormalForm:
+    """A normal form for the response to `x_start`, or to each row of it, at any number of states.
+
+    A small system keeps all its modes. A large one keeps `modes`, or else the oscillatory modes in `band_hz`
+    that are least damped or move the `observed` states most. It also keeps the few slow directions that the
+    disturbance excites, because they shift the damping and frequency of the swing.
+    """
+    found = linear_modes.spectrum(f, x0, args) if spectrum is None else spectrum
+    linearization = found.linearization if spectrum is None else linearization_of(f, x0, args, spectrum)
+    if is_traced(linearization, x_start, modes):
+        raise InputError("normal_form_for chooses by value. Under jit, vmap or grad, use normal_form(modes=nf.modes).")
+    size = linearization.field.size
+    rows = x_start if np.ndim(x_start) == 2 and len(x_start) else [x_start]
+    starts = np.array([as_vector(row, "x_start", size) for row in rows]) - np.asarray(linearization.field.x0)
+    columns = observed_states(observed, size)
+    if modes is None and size <= _ALL_MODES_UP_TO:
+        try:
+            return normal_form(f, x0, args, spectrum=found)
+        except InputError:
+            if not found.schur.eigenvectors(np.arange(size))[2].any():
+                raise
+    if modes is None:
+        chosen = _choose(found, starts, columns, band_hz)
+        kept = keep(found.schur, found.oscillatory[chosen], np.zeros(0, int))
+    else:
+        kept = keep_nearest(linearization.jacobian, as_targets(modes), found.schur)
+    basis = _joined(kept.basis, slow_directions(linearization, found.schur, kept, starts, _HORIZON))
+    coupling = coupling_table(linearization, kept, kept.basis.pairs)
+    return NormalForm(linearization, kept, *on_device((basis, coupling)), NearResonance(), None, 3)
+
+
+def _choose(found: Spectrum, starts: np.ndarray, observed: np.ndarray, band_hz: tuple[float, float]) -> np.ndarray:
+    """Numbers of oscillatory modes, least damped first. A cluster comes whole, and counts as one choice."""
+    usable = ~found.defective
+    if not usable.any():
+        raise InputError("There is no oscillatory mode to keep. Name real modes with modes=[...], or use modal_series.")
+    in_band = usable & (band_hz[0] <= found.frequency_hz) & (found.frequency_hz <= band_hz[1])
+    candidates = np.flatnonzero(in_band if in_band.any() else usable)
+    cluster_of = {mode: members for members in found.clusters for mode in members}
+    groups = {mode: cluster_of.get(mode, np.array([mode])) for mode in candidates}
+    amplitudes = found.left @ starts.T
+
+    def excitation(mode: int) -> float:
+        members = groups[mode]
+        motion = found.right[np.ix_(observed, members)] @ amplitudes[members]
+        decay = np.exp(2 * min(found.modes[mode].real, 1.0) * np.linspace(0, _HORIZON, 200)).mean()
+        return float(decay * (np.abs(motion) ** 2).sum(axis=0) @ weights)
+
+    # Each disturbance of a batch counts alike, whatever its size.
+    sizes = np.linalg.norm(found.right[observed], axis=0) ** 2 @ np.abs(amplitudes) ** 2
+    weights = 1 / np.maximum(sizes, 1e-100)
+    growing = np.flatnonzero(usable & (found.damping_ratio < -1e-9))[:_LEAST_DAMPED]
+    chosen: list[int] = []
+    for mode in [*growing, *candidates[:_LEAST_DAMPED], *sorted(candidates, key=excitation, reverse=True)]:
+        members = [member for member in cluster_of.get(mode, [mode]) if usable[member]]
+        if mode not in chosen and len(chosen) < _PAIRS:
+            chosen += members[:_PAIRS]
+    return np.sort(chosen)
+
+
+@staged
+def _joined(exact: Basis, slow: Basis) -> Basis:
+    def merged(first: Any, second: Any) -> Any:
+        return xp.concatenate(
+            [first[: exact.pairs], second[: slow.pairs], first[2 * exact.pairs :], second[2 * slow.pairs :]]
+        )
+
+    right = merged(exact.right.T, slow.right.T).T
+    eigenvalues, left = merged(exact.eigenvalues, slow.eigenvalues), merged(exact.left, slow.left)
+    return with_conjugates(eigenvalues, right, left, exact.pairs + slow.pairs)
