@@ -14,6 +14,14 @@ _EXPORTS = {
     "jaxnf.grid.system": ("System",),
     "jaxnf.io": ("load_case",),
     "jaxnf.modal": ("modal_series", "normal_form"),
+    "jaxnf.modal.closed_form": ("second_order_participation", "series_terms"),
+    "jaxnf.modal.cycles": ("limit_cycles",),
+    "jaxnf.modal.forcing": ("forced_form",),
+    "jaxnf.modal.inputs": ("Ramp", "Sampled", "Sinusoid", "Step"),
+    "jaxnf.modal.peaks": ("labeled_spectrum",),
+    "jaxnf.modal.resonance": ("resonance_curve",),
+    "jaxnf.modal.strong_resonance": ("strong_resonances",),
+    "jaxnf.modal.validity": ("error_index", "likeness_index", "validity_map"),
     "jaxnf.simulation": ("Disturbance", "Scenario", "Trajectory", "simulate"),
     "jaxnf.studies.analysis": ("Analysis",),
     "jaxnf.studies.analyze": ("analyze",),
@@ -22,6 +30,7 @@ _EXPORTS = {
     "jaxnf.studies.linear": ("linear_modes",),
     "jaxnf.studies.sensitivity": ("sensitivity",),
     "jaxnf.studies.siting": ("site",),
+    "jaxnf.studies.sweep": ("grid_drive", "sweep"),
     "jaxnf.studies.tuning": ("objective", "tune"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

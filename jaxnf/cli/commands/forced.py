@@ -1,0 +1,49 @@
+"""Commands that drive a case with a lasting input."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxnf.cli.app import command
+from jaxnf.cli.options import CaseOptions, assignments, number
+from jaxnf.cli.output import Output
+from jaxnf.errors import InputError
+
+
+@command
+def sweep(
+    source: CaseOptions,
+    output: Output,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--input", metavar="NAME=AMPLITUDE", help="A set point or load that oscillates: G1.machine.pm=0.01."
+        ),
+    ] = None,
+    band: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="In Hz. Default: around the mode that answers most.")
+    ] = None,
+    harmonics: Annotated[int, typer.Option(help="How many harmonics describe each response.")] = 5,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every point of the curve here.")] = None,
+) -> None:
+    """Find the steady swing under a sustained sinusoid, against its frequency."""
+    with output.progress() as progress:
+        progress("Reading the case")
+        amplitudes, ends = assignments("--input", inputs), None
+        if band is not None:
+            low, colon, high = band.partition(":")
+            if not colon:
+                raise InputError(f"--band takes two frequencies in Hz, such as 0.2:0.8, but got {band!r}.")
+            ends = number("--band", low), number("--band", high)
+        case = source.load()
+        from jaxnf.io.files import check_writable, write_atomically
+        from jaxnf.report import sweep as view
+        from jaxnf.studies.sweep import sweep
+
+        if csv:
+            check_writable(csv, source.files)
+        result = sweep(case, amplitudes, ends, harmonics=harmonics, progress=progress)
+        if csv:
+            write_atomically(csv, view.csv(result))
+    output.show(view, result)
