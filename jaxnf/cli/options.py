@@ -49,7 +49,7 @@ class CaseOptions:
 
     def load(self) -> "Case":
         changes = assignments("--set", self.settings)
-        start_jax(self.device)
+        start_jax(self.device, own_models=bool(self.models))
         from jaxnf.io import load_case
 
         for path in self.models or []:

@@ -16,8 +16,10 @@ _CACHE_BYTES = 2**30
 _CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([\w.<>-]+)'")
 
 
-def start_jax(device: str | None = None) -> None:
+def start_jax(device: str | None = None, own_models: bool = False) -> None:
     import jax
+
+    from jaxnf.kernels import keep_kernels_in
 
     jax.config.update("jax_enable_x64", True)
     if device is not None:
@@ -29,7 +31,10 @@ def start_jax(device: str | None = None) -> None:
             raise InputError(
                 "JAX finds no GPU. With an NVIDIA card on Linux, install jaxnf's `cuda` extra; else use --device cpu."
             ) from None
-    if jax.config.jax_compilation_cache_dir is None and (folder := _usable_cache()):
+    folder = _usable_cache()
+    # A user's model can change with no change in a kernel's key. JAX's cache, keyed on the trace, still serves.
+    keep_kernels_in(None if own_models else folder)
+    if folder and jax.config.jax_compilation_cache_dir is None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         _heal_on_warning(folder)

@@ -1,10 +1,8 @@
 """A grid's equations on its absolute state: one vector with every state that some device has."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,6 +14,7 @@ from jaxnf.grid.point import Params
 from jaxnf.grid.signals import take
 from jaxnf.grid.tables import Tables, index
 from jaxnf.grid.wiring import Wiring
+from jaxnf.kernels import static_kernel
 
 OBSERVED_SIGNALS = ("p", "q", "efd", "ifd", "pm")
 
@@ -41,7 +40,7 @@ class Dynamics:
     wiring: Wiring
     states: tuple[State, ...]
 
-    @partial(jax.jit, static_argnums=0)
+    @static_kernel(0)
     def pack(self, tables: Tables) -> Array:
         """The absolute vector from one array per group and state."""
         offsets, pieces, size = {}, [], 0
@@ -63,11 +62,11 @@ class Dynamics:
             tables[group][name] = values if present.all() else jnp.where(present, values, rest[group][name])
         return tables
 
-    @partial(jax.jit, static_argnums=0)
+    @static_kernel(0)
     def rates(self, x: Array, params: Params) -> Array:
         return self._rates(self._evaluate(x, params)[0], params)
 
-    @partial(jax.jit, static_argnums=0)
+    @static_kernel(0)
     def observe(self, x: Array, params: Params) -> Observation:
         passes, diagram, injected = self._evaluate(x, params)
         signals = {}

@@ -1,7 +1,6 @@
 """The equilibrium of a grid's relative motion, and the frame in which it is isolated."""
 
 from dataclasses import replace
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,19 +12,20 @@ from jaxnf.grid.model import GridModel
 from jaxnf.grid.point import Params
 from jaxnf.grid.roots import find_root, shifted_inverse
 from jaxnf.grid.tables import index
+from jaxnf.kernels import static_kernel
 
 # The largest rate that counts as rest.
 FLAT = 1e-8
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def settle(field: Field, params: Params, guess: Array) -> tuple[Array, Array]:
     """The equilibrium near `guess`, and the rates that remain there. Differentiable."""
     x = find_root(lambda x: field(x, params), guess)
     return x, field(x, params)
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def drift_directions(field: Field, params: Params) -> tuple[Array, Array]:
     """How the states follow a steady rise of each reference speed, and the eigenvalue of that motion."""
     frame = replace(field.frame, speeds=())

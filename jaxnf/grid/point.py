@@ -1,6 +1,5 @@
 """The differentiable chain from a case's numbers to the parameters of its vector field."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,6 +12,7 @@ from jaxnf.grid.diagram import Diagram
 from jaxnf.grid.network import Network, build_network
 from jaxnf.grid.tables import Tables, admittance_entries, index, load_power
 from jaxnf.grid.wiring import CURRENT_LOADS, Wiring
+from jaxnf.kernels import static_kernel
 
 
 class OperatingPoint(eqx.Module):
@@ -61,7 +61,7 @@ def normal_switching(wiring: Wiring) -> Switching:
     return Switching(np.ones(len(at.branch_from)), np.ones(len(at.generators)), np.zeros(at.bus_count, complex))
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def initialize(wiring: Wiring, tables: Tables, voltage: Array, generation: Array) -> tuple[OperatingPoint, Findings]:
     voltages = {key: voltage[index(buses)] for key, buses in wiring.terminals().items()}
     own_power = generation / np.array(wiring.bases)
@@ -78,7 +78,7 @@ def initialize(wiring: Wiring, tables: Tables, voltage: Array, generation: Array
     return point, Findings(collect("present"), collect("remarks"), collect("refusals"), order)
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Params:
     """The field's parameters for one state of the breakers."""
     at, tables = wiring.at, point.tables

@@ -1,9 +1,7 @@
 """One stretch of the reference simulation, between two switchings, in diffrax."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,45 +9,73 @@ from jax import Array
 
 from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
+from jaxnf.kernels import static_kernel
 
 _RELATIVE_TOLERANCE = 1e-8
 _ABSOLUTE_TOLERANCE = 1e-9
+_FIRST_STEP = 1e-3
 # A solver that needs a shorter step has met equations with no solution.
-_SHORTEST_STEP = 1e-14
+_SHORTEST_STEP = 1e-15
 MOST_STEPS = 8000
 
 
 class Stretch(NamedTuple):
     states: Array  # absolute, at each time asked for; infinite from where the solver gave up
-    finished: Array
     steps: Array
 
 
-@partial(jax.jit, static_argnums=(0, 4))
+class _Place(NamedTuple):
+    """What a rejected step leaves as it was."""
+
+    time: Any
+    x: Array
+    solver: Any
+
+
+@static_kernel(0, 4)
 def advance(field: Field, params: Params, start: Array, times: Array, stiff: bool) -> Stretch:
-    """The absolute state at `times`, from `start` at time zero."""
+    """The absolute state at `times`, from `start` at time zero.
 
-    def rates(_: Any, x: Array, params: Params) -> Array:
-        return field.dynamics.rates(field.frame.aligned(x, params), params)
+    This drives diffrax's solver and step controller itself. `diffeqsolve` checks its save times by a host
+    callback, which would keep the program out of every cache and off a GPU.
+    """
+    import diffrax  # slow to import, and not needed once this kernel is stored
 
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(rates),
-        diffrax.Kvaerno5() if stiff else diffrax.Tsit5(),
-        0.0,
-        times[-1],
-        1e-4,
-        start,
-        params,
-        saveat=diffrax.SaveAt(ts=times),
-        stepsize_controller=diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4, dtmin=_SHORTEST_STEP, force_dtmin=False),
-        adjoint=diffrax.ForwardMode(),
-        max_steps=MOST_STEPS,
-        throw=False,  # raising needs a host callback, which would also defeat the compilation cache
-    )
-    return Stretch(solution.ys, solution.result == diffrax.RESULTS.successful, solution.stats["num_steps"])
+    term = diffrax.ODETerm(lambda _, x, params: field.dynamics.rates(field.frame.aligned(x, params), params))
+    controller = diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4)
+    solver: Any = diffrax.Tsit5(scan_kind="lax")
+    if stiff:
+        solver = diffrax.Kvaerno5(diffrax.VeryChord(controller.rtol, controller.atol, controller.norm), scan_kind="lax")
+    order, zero, end = solver.error_order(term), jnp.zeros(()), times[-1]
+
+    def step(carry: Any) -> Any:
+        here, target, control, saved, states, steps = carry
+        target = jnp.minimum(target, end)
+        x, error, dense, memory, _ = solver.step(term, here.time, target, here.x, params, here.solver, False)
+        error = jnp.where(jnp.isnan(error), jnp.inf, error)
+        keep, _, following, _, control, _ = controller.adapt_step_size(
+            here.time, target, here.x, x, params, error, order, control
+        )
+        path = solver.interpolation_cls(t0=here.time, t1=target, **dense)
+        saved, states = jax.lax.while_loop(
+            lambda done: keep & (done[0] < len(times)) & (times[done[0]] <= target),
+            lambda done: (done[0] + 1, done[1].at[done[0]].set(path.evaluate(times[done[0]]))),
+            (saved, states),
+        )
+        here = jax.tree.map(lambda new, old: jnp.where(keep, new, old), _Place(target, x, memory), here)
+        return here, following, control, saved, states, steps + 1
+
+    def unfinished(carry: Any) -> Array:
+        here, target, *_, steps = carry
+        return (here.time < end) & (steps < MOST_STEPS) & (target - here.time > _SHORTEST_STEP)
+
+    target, control = controller.init(term, zero, end, start, zero + _FIRST_STEP, params, solver.func, order)
+    here = _Place(zero, start, solver.init(term, zero, target, start, params))
+    unreached = jnp.full((len(times), len(start)), jnp.inf)
+    return Stretch(*jax.lax.while_loop(unfinished, step, (here, target, control, 0, unreached, 0))[-2:])
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def observe_all(field: Field, params: Params, states: Array) -> Any:
     """`Dynamics.observe` for each row, with angles as they are in `states`."""
     anchor = np.max(field.frame.references)

@@ -17,7 +17,7 @@ from jaxnf.simulation.disturbance import LONGEST_SECONDS, Disturbance, faulted, 
 from jaxnf.simulation.integrate import MOST_STEPS, advance, observe_all
 
 SAMPLE_SECONDS = 0.01
-# Samples in one call of the solver. A fixed count means that no duration causes a compilation.
+# Samples in one call of the solver. With a fixed count, no duration causes a compilation.
 _CHUNK = 50
 _MOST_VALUES = 2e8
 # A machine this far from where it started, against its reference, has slipped a pole.
@@ -112,7 +112,9 @@ class Simulator:
         """`Trajectory.margins` for any absolute states, after the disturbance."""
         chunks = np.split(states, range(_CHUNK, len(states), _CHUNK))
         seen = [observe_all(self._field, self._stages[-1][1], _padded(chunk)).margins for chunk in chunks]
-        return np.concatenate([margins(chunk).reshape(_CHUNK, len(self._system.corner_names)) for chunk in seen])[: len(states)]
+        return np.concatenate([margins(chunk).reshape(_CHUNK, len(self._system.corner_names)) for chunk in seen])[
+            : len(states)
+        ]
 
     def trajectory(self) -> Trajectory:
         system = self._system
@@ -145,12 +147,12 @@ class Simulator:
 
     def _advance(self, params: Params, times: np.ndarray) -> np.ndarray:
         """The states at as many of `times` as the solver reaches."""
-        elapsed = _padded(times - self._time)
-        stretch = advance(self._field, params, self._state, elapsed, self._stiff)
+        arguments = (self._field, params, self._state, _padded(times - self._time))
+        stretch = advance(*arguments, self._stiff)
         # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
         if stretch.steps >= MOST_STEPS and not self._stiff:
             self._stiff = True
-            stretch = advance(self._field, params, self._state, elapsed, True)
+            stretch = advance(*arguments, True)
         states = np.asarray(stretch.states)[: len(times)]
         states = states[: int(np.isfinite(states).all(axis=1).cumprod().sum())]
         if len(states):
