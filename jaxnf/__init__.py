@@ -23,6 +23,7 @@ _EXPORTS = {
     "jaxnf.modal.strong_resonance": ("strong_resonances",),
     "jaxnf.modal.validity": ("error_index", "likeness_index", "validity_map"),
     "jaxnf.simulation": ("Disturbance", "Scenario", "Trajectory", "simulate"),
+    "jaxnf.studies.amplitude": ("amplitude_curves",),
     "jaxnf.studies.analysis": ("Analysis",),
     "jaxnf.studies.analyze": ("analyze",),
     "jaxnf.studies.check": ("check",),

@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.errors import InputError
-from jaxnf.modal.basis import Basis
+from jaxnf.modal.basis import Basis, carried
 from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation
 from jaxnf.modal.field import VectorField
 from jaxnf.modal.indices import Indices, compute_indices
 from jaxnf.modal.inversion import Inverse, invert
-from jaxnf.modal.kept import KeptModes, as_targets, keep_all, keep_nearest
+from jaxnf.modal.kept import KeptModes, Targets, as_targets, keep_all, keep_nearest
 from jaxnf.modal.linear_modes import Spectrum, linearization_of, oscillatory_positions
-from jaxnf.modal.linearization import Linearization
+from jaxnf.modal.linearization import Linearization, linearize
 from jaxnf.modal.monomials import monomial_count, monomials
 from jaxnf.modal.normal_transient import NormalTransient, coordinates_of
 from jaxnf.modal.reduced import ReducedModel, reduce
@@ -111,6 +111,20 @@ class NormalForm(eqx.Module):
         """The same normal form with its cubic tensors inside, so that a jitted function need not redo them."""
         return eqx.tree_at(lambda form: form.prepared, self, self.model, is_leaf=lambda leaf: leaf is None)
 
+    def at(self, f: VectorField, x0: Any, args: Any = None) -> "NormalForm":
+        """The normal form of a nearby system that keeps the same modes, with the same shapes."""
+        linearization, before = linearize(f, x0, args), self.kept.basis
+        if linearization.field.size != self.linearization.field.size:
+            raise InputError(f"x0 must have {self.linearization.field.size} states, as this normal form has.")
+        values = before.eigenvalues
+        targets = Targets(values[: before.pairs], values[2 * before.pairs :].real, tracking=True)
+        kept = keep_nearest(linearization.jacobian, targets, None)
+        basis = kept.basis
+        if self.basis.size > before.size:
+            basis = carried(self.basis, before, basis, linearization.jacobian)
+        coupling = coupling_table(linearization, kept, len(self.oscillatory))
+        return NormalForm(linearization, kept, *on_device((basis, coupling)), self.near, None, self.order)
+
     def transient(self, x_start: Any, ts: Any, *, steps: int | None = None) -> NormalTransient:
         """For several methods, error estimates and large-swing modes from one initial state."""
         return NormalTransient(
@@ -168,9 +182,10 @@ def normal_form(
     `modes` keeps the oscillatory modes nearest to its complex values, with their conjugates, and the real modes
     nearest to its real values. Shapes are then static, so `jit`, `vmap` and `grad` work. None keeps them all.
     With a `threshold` in rad/s, 3-3-3R keeps the terms with a smaller divisor, whatever their amplitude.
+    Orders 5 and 7 take one or two oscillatory modes, and add their invariant manifold and `backbone`.
     """
-    if order not in (2, 3):
-        raise InputError(f"order is {order!r}, but the normal form has orders 2 and 3.")
+    if order not in (2, 3, 5, 7):
+        raise InputError(f"order is {order!r}, but the normal form has orders 2, 3, 5 and 7.")
     if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold < np.inf):
         raise InputError(f"threshold must be a positive number of rad/s or None, not {threshold!r}.")
     targets = None if modes is None else as_targets(modes)
@@ -189,7 +204,12 @@ def normal_form(
         kept, oscillatory = keep_all(schur), len(oscillatory_positions(schur.eigenvalues))
     near = NearResonance() if threshold is None else NearResonance(float(threshold), threshold / 2)
     coupling = coupling_table(linearization, kept, oscillatory)
-    return NormalForm(linearization, kept, *on_device((kept.basis, coupling)), near, None, order)
+    form = NormalForm(linearization, kept, *on_device((kept.basis, coupling)), near, None, order)
+    if order <= 3:
+        return form
+    from jaxnf.modal.higher_order import with_manifold  # it extends NormalForm
+
+    return with_manifold(form, threshold)
 
 
 def _require_memory(size: int) -> None:
