@@ -33,6 +33,7 @@ def document(result: Analysis) -> dict[str, Any]:
         "estimated_errors": result.estimated_errors,
         "method": result.method,
         "verdict": asdict(result.verdict),
+        "sensitivity": result.sensitivity and _sensitivity_view().document(result.sensitivity),
     }
 
 
@@ -68,15 +69,23 @@ def screen(result: Analysis) -> Iterator[RenderableType]:
     yield table(("Method", "Measured", "Estimated", ""), rows, words=(0, 3))
     yield text(f"\nVerdict: {result.verdict.status}", VERDICT_STYLES[result.verdict.status])
     yield from (text(f"- {reason}") for reason in result.verdict.reasons)
+    if result.sensitivity:
+        yield from _sensitivity_view().screen(result.sensitivity)
+
+
+def _sensitivity_view() -> Any:
+    from jaxnf.report import sensitivity  # slow to import
+
+    return sensitivity
 
 
 def _worth_showing(modes: tuple[SwingMode, ...]) -> list[SwingMode]:
     """The two least damped, then the largest; identical modes once."""
-    largest_first = sorted(modes, key=lambda mode: -mode.swing_rad)
-    distinct = {f"{mode.linear.eigenvalue:.4f}": mode for mode in reversed(largest_first)}.values()
-    candidates = [mode for mode in (*modes[:2], *largest_first) if mode in distinct]
-    chosen = {id(mode) for mode in list({id(mode): mode for mode in candidates}.values())[:_MOST_MODES]}
-    return [mode for mode in modes if id(mode) in chosen]
+    ranked = sorted(range(len(modes)), key=lambda place: (place >= 2, -modes[place].swing_rad))
+    distinct: dict[str, int] = {}
+    for place in ranked:
+        distinct.setdefault(f"{modes[place].linear.eigenvalue:.4f}", place)
+    return [modes[place] for place in sorted(list(distinct.values())[:_MOST_MODES])]
 
 
 def _mode_row(mode: SwingMode) -> tuple[str, ...]:

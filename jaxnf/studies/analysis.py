@@ -1,7 +1,7 @@
 """The result of a nonlinear modal analysis."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from jaxnf.studies.interactions import Interaction
 from jaxnf.studies.linear import LinearModes, Mode, damping_ratio
 from jaxnf.studies.verdict import Verdict
 from jaxnf.tabular import Tabular
+
+if TYPE_CHECKING:
+    from jaxnf.studies.sensitivity import Sensitivity
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Analysis(Tabular):
     unmeasured: str | None  # why no error was measured
     method: str  # the recommended one
     verdict: Verdict
+    sensitivity: "Sensitivity | None"
     warnings: tuple[str, ...]
 
     @property

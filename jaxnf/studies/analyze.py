@@ -3,21 +3,28 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxnf.errors import some_of
 from jaxnf.grid.case import Case
+from jaxnf.grid.parameters import matching
 from jaxnf.grid.system import System
 from jaxnf.modal import Indices, Status, spectrum
+from jaxnf.modal.strong_resonance import strong_resonances
 from jaxnf.simulation import Disturbance, Scenario, Trajectory
 from jaxnf.simulation.trajectory import Progress
 from jaxnf.studies.analysis import Analysis, SwingMode
+from jaxnf.studies.forced import forced_paths
 from jaxnf.studies.interactions import strongest_interactions
 from jaxnf.studies.linear import LinearModes, Mode, name_modes
 from jaxnf.studies.naming import describe
 from jaxnf.studies.prediction import TIMES, Forecast, forecast_without_simulation, relative_error
 from jaxnf.studies.verdict import TRUSTED_ERROR, Verdict, estimated_verdict, measured_verdict
+
+if TYPE_CHECKING:
+    from jaxnf.studies.sensitivity import Sensitivity
 
 # A swing smaller than this, in radians, is within the simulation's own tolerance.
 _STILL = 1e-6
@@ -31,16 +38,20 @@ def analyze(
     *,
     simulation: bool = True,
     modes: Sequence[complex] | None = None,
+    sensitivity: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Analysis:
     """How the modes behave at the size of this swing, how they interact, and how far that can be trusted.
 
     With `simulation=False` only the disturbance itself and any spell on limits are simulated, and the verdict
     rests on estimates. `modes` are eigenvalues to analyse; by default they are chosen to suit the grid's size.
+    `sensitivity` names parameters, by glob, to rank by their effect on those modes.
     """
     tell = progress or (lambda _: None)
     tell("Initializing the grid")
     scenario = Scenario(case.system() if isinstance(case, Case) else case, disturbance, progress)
+    for pattern in sensitivity:
+        matching(pattern, scenario.before.case.parameters())
     system = scenario.simulator and scenario.after  # a wrong bus or branch is refused before any long step
     tell("Finding the modes")
     found = spectrum(system.field, system.equilibrium, system.params)
@@ -52,7 +63,11 @@ def analyze(
         forecast = forecast_without_simulation(scenario, found, modes)
     tell("Computing the normal form")
     indices = forecast.form.indices(forecast.anchor.state)
-    angles = {method: forecast.deviation(states) for method, states in forecast.paths.items()}
+    forced = forced_paths(scenario, TIMES, forecast.anchor)
+    outcomes = forecast.outcomes | {
+        name: path.reason if path.states is None else path.states for name, path in forced.items()
+    }
+    angles = {name: forecast.deviation(states) for name, states in outcomes.items() if not isinstance(states, str)}
 
     run = scenario.simulator.trajectory()
     simulated = forecast.deviation(scenario.relative(run.states[run.time >= forecast.anchor.time][: len(TIMES)]))
@@ -60,7 +75,7 @@ def analyze(
     mode_at = _namer(forecast, linear)
     swing_modes = _swing_modes(forecast, indices, mode_at)
     swings = np.array([mode.swing_rad for mode in swing_modes])
-    cautions = _cautions(forecast, linear, errors.get("3-3-3R") or forecast.estimates["3-3-3R"], verdict)
+    cautions = _cautions(forecast, errors.get("3-3-3R") or forecast.estimates["3-3-3R"], verdict)
     return Analysis(
         system=system,
         disturbance=disturbance,
@@ -73,13 +88,14 @@ def analyze(
         angle_names=tuple(system.state_names[place] for place in forecast.observed),
         angles=angles,
         simulated_angles=simulated if simulation else None,
-        errors={name: errors.get(name) for name in forecast.outcomes},
+        errors={name: errors.get(name) for name in outcomes},
         estimated_errors={name: value if value < np.inf else None for name, value in forecast.estimates.items()},
-        failures={name: why for name, why in forecast.outcomes.items() if isinstance(why, str)},
+        failures={name: why for name, why in outcomes.items() if isinstance(why, str)},
         unmeasured=unmeasured,
         method=method,
         verdict=replace(verdict, reasons=(*_instability(linear), *verdict.reasons, *cautions)),
-        warnings=linear.warnings,
+        sensitivity=_sensitivity(forecast, sensitivity) if sensitivity else None,
+        warnings=(*linear.warnings, *_strong_resonance(forecast)),
     )
 
 
@@ -134,12 +150,28 @@ def _swing_modes(forecast: Forecast, indices: Indices, mode_at: Callable[[int], 
     ]
 
 
+def _sensitivity(forecast: Forecast, patterns: Sequence[str]) -> "Sensitivity":
+    from jaxnf.studies.sensitivity import sensitivity  # slow to import
+
+    scenario, kept = forecast.scenario, np.asarray(forecast.form.kept.basis.eigenvalues)
+    modes = [*np.asarray(forecast.form.modes), *kept[kept.imag == 0].real]
+    return sensitivity(scenario.before.case, scenario.disturbance, patterns, modes=modes, progress=scenario.progress)
+
+
 def _instability(linear: LinearModes) -> Iterator[str]:
     if linear.unstable:
         yield f"The equilibrium is unstable: {linear.unstable[0].label} grows at {linear.unstable[0].eigenvalue.real:.3g}/s."
 
 
-def _cautions(forecast: Forecast, linear: LinearModes, error: float, verdict: Verdict) -> Iterator[str]:
+def _strong_resonance(forecast: Forecast) -> list[str]:
+    form = forecast.form
+    pairs = strong_resonances(
+        np.asarray(form.eigenvalues)[form.oscillatory], np.asarray(form.right)[:, form.oscillatory]
+    )
+    return [pair.warning for pair in pairs[:2]]
+
+
+def _cautions(forecast: Forecast, error: float, verdict: Verdict) -> Iterator[str]:
     """What the verdict on the path does not cover. `error` is that of 3-3-3R, measured or estimated."""
     if forecast.anchor.lasting_limits and verdict.status != "outside":
         yield f"These limits are reached throughout, and no series sees them: {some_of(forecast.anchor.lasting_limits, 4)}."

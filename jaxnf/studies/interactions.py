@@ -66,7 +66,9 @@ def strongest_interactions(
     return (
         *interactions,
         *(
-            Interaction(3, mode_at(excited[j]), (mode_at(l),), float(strength[j, l]), float(tr3[j, l]), complex(sii[j, l]))
+            Interaction(
+                3, mode_at(excited[j]), (mode_at(l),), float(strength[j, l]), float(tr3[j, l]), complex(sii[j, l])
+            )
             for j, l in _largest(strength, _MOST)
         ),
     )

@@ -33,7 +33,7 @@ class Mode:
     @property
     def label(self) -> str:
         if self.description.kind == "real":
-            return f"the real mode at {self.eigenvalue.real:+.3g}/s in {self.description.words}"
+            return f"the real mode at {self.eigenvalue.real:+.3g}/s in the {self.description.words}"
         return f"the {self.frequency_hz:.2f} Hz {self.description.kind} mode ({self.description.words})"
 
     def row(self) -> dict[str, Any]:

@@ -65,7 +65,10 @@ def _devices(system: System, participation: np.ndarray) -> str:
         device = name.rsplit(".", 1)[0]
         shares[device] = shares.get(device, 0.0) + share
     ranked = sorted(shares, key=lambda device: -round(shares[device], 9))
-    return _listed(device for device in ranked if shares[device] > 0.4 * shares[ranked[0]])
+    leading = [device for device in ranked if shares[device] > 0.4 * shares[ranked[0]]]
+    role = leading[0].partition(".")[2]
+    alike = [device.partition(".")[0] for device in leading if device.partition(".")[2] == role]
+    return f"{role or 'machine'}{'s' * (len(alike) > 1)} of {_listed(alike)}"
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -46,7 +46,9 @@ def estimated_verdict(method: str, evidence: Evidence) -> Verdict:
     if not estimate <= DOUBTFUL_ESTIMATE:
         return Verdict("outside", ("No method agrees with its own correction: the swing is too large. Simulate it.",))
     if evidence.swing > _LARGEST_SWING:
-        reason = f"A rotor angle is predicted to move by {evidence.swing:.1f} rad, which risks synchronism. Simulate it."
+        reason = (
+            f"A rotor angle is predicted to move by {evidence.swing:.1f} rad, which risks synchronism. Simulate it."
+        )
         return Verdict("outside", (reason,))
     doubts = []
     if estimate > TRUSTED_ESTIMATE:

@@ -45,6 +45,9 @@ def analyze(
         bool, typer.Option("--no-simulation", help="Estimate the errors instead of simulating the whole swing.")
     ] = False,
     modes: ModesOption = None,
+    sensitivity: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Rank the parameters that match this glob by their effect.")
+    ] = None,
 ) -> None:
     """Find how damping and frequency change in a large swing, and how far that can be trusted."""
     with output.progress() as progress:
@@ -53,5 +56,12 @@ def analyze(
         from jaxnf.report import analysis as view
         from jaxnf.studies.analyze import analyze
 
-        result = analyze(case, disturbance, simulation=not no_simulation, modes=eigenvalues(modes), progress=progress)
+        result = analyze(
+            case,
+            disturbance,
+            simulation=not no_simulation,
+            modes=eigenvalues(modes),
+            sensitivity=sensitivity or (),
+            progress=progress,
+        )
     output.show(view, result)
