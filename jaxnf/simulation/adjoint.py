@@ -1,7 +1,7 @@
 """The simulation as a differentiable function of the parameters.
 
-diffrax chooses the steps, and the derivative walks back over them. Its own adjoints are not used because they
-miss what a non-windup limit does: a state that hits one forgets where it came from.
+Adaptive Tsit5 steps are recorded, and the derivative walks back over them. diffrax's own adjoints miss what a
+non-windup limit does (a state that hits one forgets where it came from), and its driver calls back to the host.
 """
 
 from dataclasses import replace
@@ -23,10 +23,11 @@ from jaxnf.simulation.energy import Inertias, inertias
 _TOLERANCE = 1e-10
 _CORNER_JUMP = 1e-2
 _MOST_STEPS = 2**14
+_FIRST_STEP, _SHORTEST_STEP = 1e-4, 1e-15
 
-_SOLVER = diffrax.Tsit5()
-_STAGES = len(_SOLVER.tableau.b_sol) - 1  # the last one only serves the error estimate
-_MIXING = np.array([np.pad(row, (0, _STAGES - len(row))) for row in [[], *_SOLVER.tableau.a_lower]])
+_TABLEAU = diffrax.Tsit5.tableau
+_STAGES = len(_TABLEAU.b_sol)
+_MIXING = np.array([np.pad(row, (0, _STAGES - len(row))) for row in [[], *_TABLEAU.a_lower]])
 
 
 class Start(NamedTuple):
@@ -68,53 +69,79 @@ def _motion(field: Field, rotors: Inertias, params: Params, state: Array) -> tup
     return jnp.append(seen.rates, integrands), jnp.append(x - seen.states, np.zeros(2))
 
 
-def _forward(field: Field, rotors: Inertias, params: Params, start: Array, seconds: Array) -> tuple[Array, Any]:
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(lambda _, state, params: _motion(field, rotors, params, state)[0]),
-        _SOLVER,
-        0.0,
-        seconds,
-        1e-4,
-        start,
-        params,
-        saveat=diffrax.SaveAt(t0=True, steps=True),
-        stepsize_controller=diffrax.PIDController(_TOLERANCE, _TOLERANCE / 10, pcoeff=0.3, icoeff=0.4),
-        adjoint=diffrax.ForwardMode(),
-        max_steps=_MOST_STEPS,
-        throw=False,
-    )
-    finished = solution.result == diffrax.RESULTS.successful
-    count = solution.stats["num_accepted_steps"] * finished
-    return jnp.where(finished, solution.ys[count], jnp.nan), (rotors, params, solution.ts, solution.ys, count)
-
-
-def _step(field: Field, rotors: Inertias, previous: Array, width: Array, params: Params, state: Array) -> Array:
-    """One step of the solver again, with the jump in the derivative of each state that has just hit a limit."""
+def _stages(field: Field, rotors: Inertias, params: Params, state: Array, width: Array) -> tuple[Array, Array]:
+    """The slopes of one Runge-Kutta step, and how far each state starts beyond its limit."""
 
     def stage(slopes: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
         number, mixing = inputs
         rate, excess = _motion(field, rotors, params, state + width * (mixing @ slopes))
         return slopes.at[number].set(rate), excess
 
-    slopes, excesses = jax.lax.scan(stage, jnp.zeros((_STAGES, len(state))), (np.arange(_STAGES), _MIXING[:-1]))
-    approach, earlier_excess = _motion(field, rotors, *jax.lax.stop_gradient((params, previous)))
-    hit = (excesses[0] != 0) & (earlier_excess == 0) & (approach * slopes[0] > 0)
-    forgotten = jax.lax.stop_gradient(jnp.where(hit, 1 - slopes[0] / jnp.where(hit, approach, 1), 0))
-    jump = forgotten * (excesses[0] - jax.lax.stop_gradient(excesses[0]))
-    return state - jump + width * (_MIXING[-1] @ slopes)
+    slopes, excesses = jax.lax.scan(stage, jnp.zeros((_STAGES, len(state))), (np.arange(_STAGES), _MIXING))
+    return slopes, excesses[0]
 
 
-def _backward(field: Field, saved: Any, cotangent: Array) -> tuple[None, Params, Array, None]:
-    rotors, params, times, states, count = saved
+class _Tape(NamedTuple):
+    """For each accepted step."""
+
+    widths: Array
+    states: Array  # at its start
+    forgotten: Array  # the share of its derivative that each state loses there, by having just hit a limit
+    taken: Array
+
+
+class _Walk(NamedTuple):
+    time: Array
+    width: Array
+    state: Array
+    approach: Array  # each state's rate a step ago; zero if it was on a limit
+    tape: _Tape
+
+
+def _forward(field: Field, rotors: Inertias, params: Params, start: Array, seconds: Array) -> tuple[Array, Any]:
+    def unfinished(walk: _Walk) -> Array:
+        return (walk.time < seconds) & (walk.tape.taken < _MOST_STEPS) & (walk.width > _SHORTEST_STEP)
+
+    def attempt(walk: _Walk) -> _Walk:
+        last = walk.width >= seconds - walk.time
+        width, tape = jnp.where(last, seconds - walk.time, walk.width), walk.tape
+        slopes, excess = _stages(field, rotors, params, walk.state, width)
+        errors = width * (_TABLEAU.b_error @ slopes) / (_TOLERANCE * (0.1 + jnp.abs(walk.state)))
+        error = jnp.nan_to_num(jnp.sqrt(jnp.mean(errors**2)), nan=1e9)
+        keep, hit = error <= 1, (excess != 0) & (walk.approach * slopes[0] > 0)
+        entries = width, walk.state, jnp.where(hit, 1 - slopes[0] / walk.approach, 0)
+        widths, states, forgotten = (rows.at[tape.taken].set(row) for rows, row in zip(tape[:3], entries, strict=True))
+        return _Walk(
+            jnp.where(keep, jnp.where(last, seconds, walk.time + width), walk.time),
+            width * jnp.clip(0.85 * error**-0.2, 0.2, 5.0),
+            jnp.where(keep, walk.state + width * (_TABLEAU.b_sol @ slopes), walk.state),
+            jnp.where(keep, slopes[0] * (excess == 0), walk.approach),
+            _Tape(widths, states, forgotten, tape.taken + keep),
+        )
+
+    blank = jnp.zeros((_MOST_STEPS, len(start)))
+    tape = _Tape(jnp.zeros(_MOST_STEPS), blank, blank, jnp.zeros((), int))
+    end = jax.lax.while_loop(unfinished, attempt, _Walk(0 * seconds, _FIRST_STEP + 0 * seconds, start, 0 * start, tape))
+    return jnp.where(end.time >= seconds, end.state, jnp.nan), (rotors, params, end.tape)
+
+
+def _backward(
+    field: Field, saved: tuple[Inertias, Params, _Tape], cotangent: Array
+) -> tuple[None, Params, Array, None]:
+    rotors, params, tape = saved
 
     def back(done: Array, carry: tuple[Params, Array]) -> tuple[Params, Array]:
-        k = count - 1 - done
-        step = partial(_step, field, rotors, states[jnp.maximum(k - 1, 0)], times[k + 1] - times[k])
-        by_params, by_state = jax.vjp(step, params, states[k])[1](carry[1])
+        k = tape.taken - 1 - done
+
+        def step(params: Params, state: Array) -> Array:
+            slopes, excess = _stages(field, rotors, params, state, tape.widths[k])
+            return state - tape.forgotten[k] * excess + tape.widths[k] * (_TABLEAU.b_sol @ slopes)
+
+        by_params, by_state = jax.vjp(step, params, tape.states[k])[1](carry[1])
         return jax.tree.map(jnp.add, carry[0], by_params), by_state
 
     start = (jax.tree.map(jnp.zeros_like, params), cotangent)
-    by_params, by_start = jax.lax.fori_loop(0, count * cotangent.any(), back, start)
+    by_params, by_start = jax.lax.fori_loop(0, tape.taken * cotangent.any(), back, start)
     return None, by_params, by_start, None
 
 

@@ -59,18 +59,7 @@ def sorted_damping(field: Field, equilibrium: Array, params: Params) -> Array:
 def all_eigenvalues(matrix: Array) -> Array:
     """Unlike `jnp.linalg.eigvals`, the derivative is finite when eigenvalues repeat: zero for a defective one."""
     fixed = jax.lax.stop_gradient(matrix)
-    square = jax.ShapeDtypeStruct(matrix.shape, np.complex128)
-    shapes = jax.ShapeDtypeStruct(matrix.shape[:1], np.complex128), square, square
-    values, right, left = jax.pure_callback(_decompose, shapes, fixed, vmap_method="sequential")
-    change = matrix - fixed
-    return values + (left.T * jax.lax.complex(change @ right.real, change @ right.imag)).sum(axis=0)
-
-
-def _decompose(matrix: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    matrix, size = np.asarray(matrix), len(matrix)  # type: ignore[assignment]
-    if not np.isfinite(matrix).all():
-        return np.full(size, np.nan, complex), *np.zeros((2, size, size), complex)
-    schur = factorize(np.asarray(matrix))
-    with np.errstate(all="ignore"):
-        right, left, defective = schur.eigenvectors(np.arange(size))
-    return schur.eigenvalues, np.where(defective, 0, right), np.where(defective[:, None], 0, left)
+    schur = factorize(fixed)
+    right, left, defective = schur.eigenvectors(np.arange(len(matrix)))
+    right, left, change = jnp.where(defective, 0, right), jnp.where(defective, 0, left.T), matrix - fixed
+    return schur.eigenvalues + (left * jax.lax.complex(change @ right.real, change @ right.imag)).sum(axis=0)

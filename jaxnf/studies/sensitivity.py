@@ -14,11 +14,11 @@ from jaxnf.errors import InputError, NumericalError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
-from jaxnf.modal import Status, normal_form
+from jaxnf.modal import NormalForm, Status, spectrum
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.adjoint import start_at
 from jaxnf.simulation.trajectory import Progress
-from jaxnf.studies.swing_modes import swing_modes
+from jaxnf.studies.prediction import Forecast
 from jaxnf.studies.tuning.variables import is_smooth_in
 from jaxnf.tabular import Tabular
 
@@ -76,13 +76,13 @@ def sensitivity(
     disturbance: Disturbance,
     parameters: str | Sequence[str],
     *,
-    modes: Any = None,
+    modes: Sequence[complex] | None = None,
     count: int = 3,
     progress: Progress | None = None,
 ) -> Sensitivity:
     """The derivatives of the `count` modes with the largest `si_horizon`, for every parameter that a glob matches.
 
-    `modes` are the modes to keep, as for `normal_form`; by default the six that carry most of the swing.
+    The indices are those of `analyze` with the same `modes`.
     """
     if not parameters or count < 1:
         raise InputError("Name at least one parameter and one mode, such as --sensitivity 'G*.exciter.ka'.")
@@ -98,15 +98,16 @@ def sensitivity(
         raise InputError(f"No sensitivity to {left_out}: {reason}. Name other parameters, or use --set.")
     scenario = Scenario(system, disturbance)
     anchor = scenario.anchor()
-    kept = tuple(np.asarray(swing_modes(scenario.after, anchor.state) if modes is None else modes).tolist())
-    if not any(np.imag(kept)):
+    found = spectrum(scenario.after.field, scenario.after.equilibrium, scenario.after.params)
+    form = Forecast(scenario, found, anchor, modes).form
+    if not len(form.oscillatory):
         raise NumericalError(f"No mode oscillates after the {disturbance}, so there is no index to differentiate.")
 
     def quantities(changes: dict[str, Any]) -> tuple[Array, Array]:
         before = system.at(changes)
         after = before if scenario.after is system else scenario.after.at(changes)
         state = start_at(before, after, disturbance, anchor.time).state
-        return _quantities(after.field, kept, after.equilibrium, after.params, state)
+        return _quantities(after.field, form, after.equilibrium, after.params, state)
 
     table, pull_back, status = jax.vjp(quantities, values, has_aux=True)
     table = np.asarray(table)
@@ -122,15 +123,15 @@ def sensitivity(
     ]
     effects.sort(key=lambda effect: (-abs(effect.relative), -abs(effect.slopes[0].si_horizon)))
     warnings = scenario.after.warnings + (f"Left out, since {reason}: {left_out}.",) * bool(left_out)
-    found = tuple(_mode_values(table[mode]) for mode in worst)
-    return Sensitivity(system.case, disturbance, anchor.time, found, tuple(effects), warnings)
+    leading = tuple(_mode_values(table[mode]) for mode in worst)
+    return Sensitivity(system.case, disturbance, anchor.time, leading, tuple(effects), warnings)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=0)
 def _quantities(
-    field: Field, modes: tuple[complex, ...], equilibrium: Array, params: Params, state: Array
+    field: Field, nearby: NormalForm, equilibrium: Array, params: Params, state: Array
 ) -> tuple[Array, Array]:
-    form = normal_form(field, equilibrium, params, modes=modes)
+    form = nearby.at(field, equilibrium, params)
     indices, eigenvalues = form.indices(state), form.eigenvalues[form.oscillatory]
     return jnp.stack([eigenvalues.real, eigenvalues.imag, indices.si, indices.si_horizon], axis=1), indices.status
 

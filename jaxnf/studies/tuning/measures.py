@@ -15,6 +15,9 @@ from jaxnf.modal.timegrid import round_steps
 from jaxnf.simulation.adjoint import Start
 from jaxnf.simulation.energy import SWING_SECONDS, Inertias
 
+# The linear path corrected three times is exact to fourth order in the swing. It has no inverse that could fail,
+# and it needs only f itself, so its gradient compiles several times faster than that of a cubic model.
+_METHOD = "linear+++"
 _SAMPLES = 401
 _RADIANS_A_STEP = 1.0
 # Modes with less damping than this may come to last, and the time grid must then follow them.
@@ -43,9 +46,9 @@ def growth_rates(field: Field, equilibrium: Array, params: Params, start: Start,
 def predicted_energy(
     field: Field, equilibrium: Array, params: Params, start: Start, rotors: Inertias, seconds: float, steps: int
 ) -> tuple[Array, Array]:
-    """The energy simulated so far plus that of the next `seconds` by series-3, and whether that series exists."""
+    """The energy simulated so far plus that of the next `seconds` as predicted, and whether that prediction exists."""
     times = seconds * np.linspace(0, 1, _SAMPLES)
-    path = modal_series(field, equilibrium, params).predict(start.state, times, steps=steps)
+    path = modal_series(field, equilibrium, params).transient(start.state, times, steps=steps).predict(_METHOD)
     return start.energy + jnp.trapezoid(rotors.spread(path.states), times), path.ok
 
 
