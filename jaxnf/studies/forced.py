@@ -16,8 +16,8 @@ from jaxnf.modal.linear_modes import Spectrum, spectrum
 from jaxnf.simulation.scenario import Anchor, Scenario
 
 _METHODS = ("FDNF3", "coupled")
-# The other modes enter by successive passes, so a few suffice.
-_MOST_MODES = 4
+# The other modes enter by successive passes, so a few suffice: those within this factor of the largest.
+_MOST_MODES, _WITHIN = 4, 30.0
 _MOST_DAMPING = 0.9
 
 
@@ -72,8 +72,9 @@ def _most_moved(system: System, found: Spectrum, displacement: np.ndarray) -> np
     """The oscillatory modes that swing the rotor angles most on the way to the new equilibrium."""
     seen = np.abs(found.right[system.angles] if len(system.angles) else found.right).max(axis=0, initial=0)
     swings = np.abs(found.left @ displacement) * seen * (~found.defective & (found.damping_ratio < _MOST_DAMPING))
+    swings /= np.sqrt(1 + np.abs(found.modes.real))  # a mode that dies at once adds little
     order = np.argsort(-swings, kind="stable")[:_MOST_MODES]
-    return found.modes[order[swings[order] > 0]]
+    return found.modes[order[swings[order] > swings.max(initial=0) / _WITHIN]]
 
 
 def _renamed(source: System, target: System, states: np.ndarray) -> np.ndarray:
