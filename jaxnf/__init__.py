@@ -22,6 +22,7 @@ _EXPORTS = {
     "jaxnf.modal.resonance": ("resonance_curve",),
     "jaxnf.modal.strong_resonance": ("strong_resonances",),
     "jaxnf.modal.validity": ("error_index", "likeness_index", "validity_map"),
+    "jaxnf.report.html": ("write_report",),
     "jaxnf.simulation": ("Disturbance", "Scenario", "Trajectory", "simulate"),
     "jaxnf.studies.amplitude": ("amplitude_curves",),
     "jaxnf.studies.analysis": ("Analysis",),
@@ -35,11 +36,13 @@ _EXPORTS = {
     "jaxnf.studies.tuning": ("objective", "tune"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_MODULE_OF)
+__all__ = sorted([*_MODULE_OF, "plot"])
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return import_module("jaxnf.plot")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'jaxnf' has no attribute {name!r}")
         return getattr(import_module(_MODULE_OF[name]), name)

@@ -10,6 +10,7 @@ import typer
 from jaxnf.cli.app import command
 from jaxnf.cli.options import CaseOptions, DisturbanceOptions, assignments, number
 from jaxnf.cli.output import Output
+from jaxnf.cli.report import ReportOption
 from jaxnf.errors import InputError
 
 _INTERRUPTED = 130
@@ -21,6 +22,7 @@ def tune(
     source: CaseOptions,
     event: DisturbanceOptions,
     output: Output,
+    page: ReportOption,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar=_RANGE, help="Parameters that may move, by glob. Default bounds: a factor of 4."),
@@ -50,6 +52,7 @@ def tune(
         alone, together = _ranges("--vary", vary), _ranges("--shared", shared)
         points = [assignments("--point", text.strip("'").split(",")) for text in point or []]
         case = source.load()
+        page.check(source)
         disturbances = [event.build(), *(_further(event, text).build() for text in also or [])]
         from jaxnf.grid.parameters import matching
         from jaxnf.io import check_destination, check_writable, save_parameters
@@ -81,6 +84,7 @@ def tune(
         output.note(f"The settings were: {result.after.parameters}")
         raise
     output.show(view, result)
+    page.write(result, source, output)
     if result.interrupted:
         raise typer.Exit(_INTERRUPTED)
 
@@ -90,6 +94,7 @@ def site(
     source: CaseOptions,
     event: DisturbanceOptions,
     output: Output,
+    page: ReportOption,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="GENERATOR", help="Leave these machines as they are, by glob.")
     ] = None,
@@ -104,6 +109,7 @@ def site(
     with output.progress() as progress:
         progress("Reading the case")
         case, disturbance = source.load(), event.build()
+        page.check(source)
         from jaxnf.io import check_writable, save_case
         from jaxnf.report import siting as view
         from jaxnf.studies.siting import site
@@ -119,6 +125,7 @@ def site(
     if out:
         output.note(f"Wrote {out}." if result.sited_case else f"No set is enough, so {out} is not written.")
     output.show(view, result)
+    page.write(result, source, output)
 
 
 @command
@@ -126,6 +133,7 @@ def limit(
     source: CaseOptions,
     event: DisturbanceOptions,
     output: Output,
+    page: ReportOption,
     sending: Annotated[
         str, typer.Option("--from", metavar="BUSES", help="Where the power comes from: 1,2 or 1-9.")
     ] = "",
@@ -136,6 +144,7 @@ def limit(
     with output.progress() as progress:
         progress("Reading the case")
         case, disturbance = source.load(), event.build()
+        page.check(source)
         from jaxnf.report import limit as view
         from jaxnf.studies.limit import limit
 
@@ -143,6 +152,7 @@ def limit(
         ends = _buses("--from", sending, known), _buses("--to", receiving, known)
         result = limit(case, disturbance, *ends, resolution=resolution, progress=progress)
     output.show(view, result)
+    page.write(result, source, output)
 
 
 def _ranges(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float] | None]:

@@ -8,6 +8,7 @@ import typer
 from jaxnf.cli.app import command
 from jaxnf.cli.options import CaseOptions, DisturbanceOptions, ModesOption, eigenvalues
 from jaxnf.cli.output import Output
+from jaxnf.cli.report import ReportOption
 
 
 @command
@@ -41,6 +42,7 @@ def analyze(
     source: CaseOptions,
     event: DisturbanceOptions,
     output: Output,
+    page: ReportOption,
     no_simulation: Annotated[
         bool, typer.Option("--no-simulation", help="Estimate the errors instead of simulating the whole swing.")
     ] = False,
@@ -53,6 +55,7 @@ def analyze(
     with output.progress() as progress:
         progress("Reading the case")
         case, disturbance = source.load(), event.build()
+        page.check(source)
         from jaxnf.report import analysis as view
         from jaxnf.studies.analyze import analyze
 
@@ -65,3 +68,4 @@ def analyze(
             progress=progress,
         )
     output.show(view, result)
+    page.write(result, source, output)

@@ -1,0 +1,34 @@
+"""The command that follows each mode to large swings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxnf.cli.app import command
+from jaxnf.cli.options import CaseOptions, ModesOption, eigenvalues
+from jaxnf.cli.output import Output
+
+
+@command
+def amplitude(
+    source: CaseOptions,
+    output: Output,
+    modes: ModesOption = None,
+    order: Annotated[int, typer.Option(metavar="5|7", help="Of the normal form.")] = 7,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every point of the curves here.")] = None,
+) -> None:
+    """Find each mode's damping and frequency against the size of its swing, in degrees and MW."""
+    with output.progress() as progress:
+        progress("Reading the case")
+        case = source.load()
+        from jaxnf.io import check_writable, write_atomically
+        from jaxnf.report import amplitude as view
+        from jaxnf.studies.amplitude import amplitude_curves
+
+        if csv:
+            check_writable(csv, source.files)
+        result = amplitude_curves(case, modes=eigenvalues(modes), order=order, progress=progress)
+        if csv:
+            write_atomically(csv, view.csv(result))
+    output.show(view, result)
