@@ -1,0 +1,95 @@
+"""Plausible parameters for every built-in model, in declaration order, and a grid that holds them all."""
+
+from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Model
+from jaxnf.grid.devices import MODELS
+
+BUILT_IN = {model.__name__: model for model in MODELS.values() if model.__module__.startswith("jaxnf.")}
+
+_ROUND = "8 .03 .4 .05 6 2 1.8 1.7 .3 .55 .25 .2 .1 .4"
+_SALIENT = "5 .05 .2 5 2 1 .75 .4 .25 .1 .11 .62"
+_DC = ".02 40 .05 2 1 6 -6 1 .5 .06 1.1 0 2 .1 3 .4"
+_PSS2 = "1 0 3 0 4 2 10 8 .02 9 7 6 .6 .9 .4 .1 2 .2 .05 .3 .06"
+_VALUES = {
+    "GENCLS": "5 2 .003 .3",
+    "InfiniteBus": "",
+    "VSM": "4 40 .01 .15 .05 .03",
+    "TwoAxis": "6 2 .003 1.8 1.7 .3 .5 8 .4",
+    "GENROU": _ROUND,
+    "GENROE": _ROUND,
+    "GENSAL": _SALIENT,
+    "GENSAE": _SALIENT,
+    "Subtransient": "6 2 .003 .15 1.8 .3 .22 8 .03 1.7 .55 .27 .4 .05",
+    "SVC": "20 .05 -1 1",
+    "CSVGN1": "20 .3 .7 1.5 1 .03 0 1 0 60",
+    "REGCA1": "1 .02 10 .9 .4 1.22 1.2 .8 .4 -1.3 .03 .7 100 -100 .7",
+    "REECB1": "0 0 1 1 0 .85 1.2 .025 -.05 .05 2 1.1 -1.1 0 .05 .6 -.6 1.1 .9 .1 .5 1 8 .03 9 -9 1 0 1.2 .04",
+    "REPCA1": "0 0 0 0 0 1 1 .02 1 2 .1 .15 .7 .01 .05 .04 .3 -.3 0 0 .6 -.6 .3 .5 .25 0 0 1 -1 1 0 .1 20 20",
+    "Thyristor": ".01 1 10 100 .02 -6 7",
+    "SEXS": ".1 10 100 .1 0 5",
+    "SCRX": ".1 10 100 .05 -5 6 0 10",
+    "IEEET1": ".02 40 .05 6 -6 1 .5 .06 1.1 0 2 .1 3 .4",
+    "IEEEX1": _DC,
+    "EXDC2": _DC,
+    "ESDC1A": _DC,
+    "ESDC2A": _DC,
+    "DC4B": "0 0 .01 20 10 4 .03 10 -10 1.5 .02 1 .7 .03 1.2 0 2 .1 3 .4",
+    "DCPID": ".01 1.5 .02 10 -10 1 .7 2 .1 3 .4 .03 1.2 20 10 4 .03",
+    "EXAC1": ".01 2 1 200 .02 12 -12 .8 .03 1 .2 .38 1 2 .1 3 .4",
+    "ESAC1A": ".01 2 1 200 .02 14 -14 .8 .03 1 .2 .38 1 2 .1 3 .4 12 -12",
+    "EXST1": ".02 .3 -.3 1 10 100 .03 7 -6 .05 .01 1.2",
+    "ESST1A": "1 1 .02 .3 -.3 1 10 .2 .3 100 .03 9 -9 7 -6 .05 .01 1.2 4 4.4",
+    "ESST3A": ".02 .3 -.3 8 1 10 100 .01 10 -10 1 6 .4 9 .2 .08 6 20 .4 1 0",
+    "ESST4B": ".02 4 3 1 -.87 .02 1 2 1 -.87 .1 6 .4 9 .2 .08 20",
+    "TGOV1": ".05 .5 1.1 0 2 7 .3",
+    "IEEEG1": "0 0 20 .2 .05 .1 .3 -.5 1.1 0 .25 .2 0 7 .3 0 3 .25 0 .5 .15 0",
+    "HYGOV": ".05 .4 5 .05 .5 .2 1.1 0 1.2 1.1 .5 .08",
+    "GAST": ".05 .4 .1 3 1 2 1.1 0 .2",
+    "SpeedPSS": "5 10 .15 .04 .2 .05 .3 .1",
+    "STAB1": "5 3 4 .05 2 .04 .1",
+    "IEEEST": "1 0 .06 .001 .03 .0004 .02 .0002 .15 .04 .2 .05 8 9 4 .1 -.1 1.25 .6",
+    "ST2CUT": "1 0 3 0 4 -.1 .02 .5 8 9 .15 .04 .2 .05 .3 .25 .1 -.1 0 0",
+    "PSS2A": _PSS2 + " .1 -.1",
+    "PSS2B": _PSS2 + " .1 .07 .08 -.08 1.25 -1.25 .1 -.1",
+    "ZIP": ".3 .2 .1 .4",
+    "IEELAL": ".5 .3 .2 .6 .3 .1 0 0 .5 1.3 2 1 2.5 4",
+}
+
+
+def example(name, **changes):
+    model = BUILT_IN[name]
+    given = dict(zip(model.parameters, map(float, _VALUES[name].split()), strict=False))
+    return model.complete(given | changes, name)
+
+
+def model(name, **changes):
+    return Model(name, example(name, **changes))
+
+
+def star(units, loads=()):
+    """An infinite bus at 1 and a hub at 2. Unit n, a list of models, is `Un` at bus `10 + n`."""
+    generators = [Generator("grid", 1, v_set=1.0, models={"machine": model("InfiniteBus")})]
+    for number, models in enumerate(units):
+        p = 0.0 if models[0].name in ("SVC", "CSVGN1") else 0.6 + 0.01 * number
+        roles = {BUILT_IN[each.name].role: each for each in models}
+        generators.append(Generator(f"U{number}", 10 + number, p=p, v_set=1.02, models=roles))
+    spokes = [Branch(2, unit.bus, r=0.01, x=0.2) for unit in generators[1:]]
+    return Case(
+        "star",
+        (Bus(1, slack=True), Bus(2), *(Bus(unit.bus) for unit in generators[1:])),
+        (Branch(1, 2, "1", x=0.04), Branch(1, 2, "2", x=0.04), *spokes),
+        tuple(generators),
+        tuple(Load(f"L{number}", 2, p=3.0, q=0.3, model=each) for number, each in enumerate(loads)),
+    )
+
+
+def of_role(role):
+    return [name for name, each in BUILT_IN.items() if each.role == role]
+
+
+def every_model():
+    wound = ["GENROU", "GENROE", "GENSAL", "GENSAE", "Subtransient", "TwoAxis"]
+    units = [[wound[place % len(wound)], exciter] for place, exciter in enumerate(of_role("exciter"))]
+    for unit, controller in zip(units, of_role("stabilizer") + of_role("governor"), strict=False):
+        unit.append(controller)
+    units += [["GENCLS"], ["VSM"], ["SVC"], ["CSVGN1"], ["REGCA1", "REECB1", "REPCA1"]]
+    return star([list(map(model, unit)) for unit in units], map(model, of_role("load")))

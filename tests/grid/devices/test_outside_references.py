@@ -1,0 +1,93 @@
+"""The library against PSS/E's traces, ANDES's modes and public grids. docs/validation.md explains each miss."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+import jaxnf
+from experiments.validation.andes_modes import as_andes_reads_it, case_files, eigenvalues, nearest
+from experiments.validation.psse_traces import BATCHES
+from experiments.validation.replay import replay
+
+needs_andes = pytest.mark.skipif(find_spec("andes") is None, reason="the cases ship with ANDES")
+
+# The largest error that each explained miss may have.
+MISSES = {
+    ("SEXS/SEXS_RESULTS_NoTE", "G102.efd"): 1e-2,
+    ("ESST1A/results_PSSe", "V2"): 1.2e-3,
+    ("ESST1A/results_PSSe", "V3"): 1.6e-3,
+}
+
+# As ANDES 2.0 reports them.
+ANDES_MODES = {
+    "kundur_full": [-0.1395 + 4.0646j, -0.6047 + 6.9605j, -0.6376 + 7.1716j],
+    "kundur_gencls": [2.9016j, 5.4913j, 5.6767j],
+    "ieee14": [-1.4027 + 6.4330j, -1.5283 + 5.9897j, -2.2327 + 7.6580j],
+    "npcc": [-0.2502 + 14.2724j, -0.2508 + 14.0626j, -0.2949 + 11.5993j],
+    "wecc_gencls": [-0.1935 + 8.6253j, -0.2358 + 9.1143j, -0.2434 + 9.3257j],
+    "wecc_full": [-0.0726 + 8.2669j, -0.1054 + 4.9622j, -0.1507 + 6.0376j],
+}
+
+GRIDS = [
+    ("wecc240_v32", "240busWECC_2018_PSS32_fixed_shunts.raw", "240busWECC_2018_PSS.dyr"),
+    ("wecc240_v34", "240busWECC_2018_PSS.raw", "240busWECC_2018_PSS.dyr"),
+    ("pnnl_68bus", "nets_nyps_68.raw", "nets_nyps_68.dyr"),
+    ("gridpack", "9b3g.raw", "9b3g.dyr"),
+    ("gridpack", "case9.raw", "case9_GENROU_ESST1A.dyr"),
+    ("gridpack", "IEEE_145bus_v23_PSLF.raw", "IEEE_145b_classical_model.dyr"),
+]
+
+
+@pytest.mark.parametrize(
+    "batch", [name if name == "core" else pytest.param(name, marks=pytest.mark.slow) for name in BATCHES]
+)
+def test_psse_traces(public_data, batch):
+    for found in replay(BATCHES[batch], public_data / "psse_traces"):
+        assert not found.missed or found.error <= MISSES.get((found.trace, found.channel), 0), found
+
+
+@pytest.mark.slow
+@needs_andes
+@pytest.mark.parametrize("name", ANDES_MODES)
+def test_andes_modes(name):
+    raw, dyr = case_files(name)
+    values = eigenvalues(as_andes_reads_it(jaxnf.load_case(raw, dyr=dyr)))
+    for mode in ANDES_MODES[name]:
+        assert nearest(values, mode) == pytest.approx(mode, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_kundur_eigenvalue_list(public_data):
+    folder = public_data / "grids" / "kundur_andes"
+    values = eigenvalues(jaxnf.load_case(folder / "11BUS_KUNDUR.raw", dyr=folder / "11BUS_KUNDUR_TGOV.dyr"))
+    lines = (folder / "eigs_tgov_andes.csv").read_text(encoding="utf-8-sig").replace(" ", "").split()
+    listed = [value for value in (complex(line.replace("im", "j")) for line in lines) if abs(value) > 1e-6]
+    assert len(listed) == len(values)
+    for value in listed:
+        assert nearest(values, value) == pytest.approx(value, rel=5e-3)
+
+
+def starts_flat_and_survives_a_fault(case):
+    system = case.system()
+    assert not system.moved
+    assert abs(system.at_rest.rates).max() < 1e-8
+    inverters = [unit for unit in case.generators if "electrical" in unit.models]
+    run = jaxnf.simulate(system, jaxnf.Disturbance(fault=(inverters or case.generators)[0].bus, clear=0.05), 1)
+    assert not run.stopped
+    assert np.isfinite(run.states).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("folder", "raw", "dyr"), GRIDS)
+def test_public_grids(public_data, folder, raw, dyr):
+    folder = public_data / "grids" / folder
+    starts_flat_and_survives_a_fault(jaxnf.load_case(folder / raw, dyr=folder / dyr))
+
+
+@pytest.mark.slow
+@needs_andes
+@pytest.mark.parametrize("name", ["npcc", "wecc_full"])
+def test_andes_grids(name):
+    raw, dyr = case_files(name)
+    starts_flat_and_survives_a_fault(jaxnf.load_case(raw, dyr=dyr))
