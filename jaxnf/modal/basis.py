@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Complex
 
 from jaxnf.modal.monomials import monomials, position, repeats
-from jaxnf.modal.staging import xp
+from jaxnf.modal.staging import solve, staged, xp
 
 
 # Not an equinox module: calling one's methods costs more than a step of the normal dynamics.
@@ -98,3 +98,27 @@ def with_conjugates(eigenvalues: Array, right: Array, left: Array, pairs: int) -
         return xp.concatenate([rows[:pairs], rows[:pairs].conj(), rows[pairs:].real])
 
     return Basis(completed(eigenvalues), completed(right.T).T, completed(left), pairs)
+
+
+@staged
+def joined(exact: Basis, slow: Basis) -> Basis:
+    """The modes of both, with those of `exact` first among the pairs and among the real modes."""
+
+    def merged(first: Array, second: Array) -> Array:
+        parts = first[: exact.pairs], second[: slow.pairs], first[2 * exact.pairs :], second[2 * slow.pairs :]
+        return xp.concatenate(parts)
+
+    eigenvalues, left = merged(exact.eigenvalues, slow.eigenvalues), merged(exact.left, slow.left)
+    return with_conjugates(eigenvalues, merged(exact.right.T, slow.right.T).T, left, exact.pairs + slow.pairs)
+
+
+@staged
+def carried(basis: Basis, before: Basis, after: Basis, jacobian: Array) -> Basis:
+    """`basis` with its exact modes moved from `before` to `after`, and its other directions kept clear of them."""
+    pairs = np.arange(before.pairs, basis.pairs)
+    real = np.arange(2 * basis.pairs + before.size - 2 * before.pairs, basis.size)
+    others = np.concatenate([pairs, basis.pairs + pairs, real])
+    right, left = basis.right[:, others], basis.left[others]
+    right, left = right - after.right @ (after.left @ right), left - left @ after.right @ after.left
+    left = solve(left @ right, left)
+    return joined(after, Basis(xp.diag(left @ jacobian @ right), right, left, len(pairs)))

@@ -6,6 +6,7 @@ for first. One third derivative of f along that curved surface then gives `F3 + 
 
 from typing import cast
 
+import jax
 import numpy as np
 from jaxtyping import Array
 
@@ -140,7 +141,8 @@ def cubic_transformation(linearization: Linearization, kept: KeptModes, basis: B
     return _h3(basis, third, oscillatory=oscillatory)
 
 
-@staged
+# Always compiled: fused, this is one pass over a large tensor, where NumPy would make dozens.
+@jax.jit(static_argnames="oscillatory")
 def _h3(basis: Basis, third: Array, *, oscillatory: int) -> Array:
     terms = basis.to_modal(basis.along_modes(third, 3)) / repeats(basis.size, 3)[:, None]
     divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 3)

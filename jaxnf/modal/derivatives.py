@@ -5,7 +5,7 @@ batch size, and every caller feeds it chunk by chunk. That also bounds the memor
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxnf import kernels
 from jaxnf.modal.field import Field
 from jaxnf.modal.staging import runs_on_host
 from jaxnf.modal.tracing import is_traced
@@ -42,11 +43,11 @@ def _second(field: Field, x: Array, a: Array, b: Array, ab: Array) -> Array:
 
 
 def _batched(derivative: Callable[..., Array]) -> Callable[..., Array]:
-    def kernel(field: Field, *directions: Array) -> Array:
+    @wraps(derivative, updated=())
+    def on_chunk(field: Field, *directions: Array) -> Array:
         return jax.vmap(partial(derivative, field))(*directions)
 
-    kernel.__name__ = derivative.__name__
-    return jax.jit(kernel)
+    return kernels.kernel(on_chunk)
 
 
 @_batched
@@ -73,10 +74,14 @@ def third(field: Field, a: Array, b: Array, c: Array, bc: Array, ac: Array, ab: 
     return jax.jvp(partial(_second, field), (field.x0, a, b, ab), (c, ac, bc, jnp.zeros_like(a)))[1]
 
 
+def chunk_size(states: int) -> int:
+    return int(np.clip(2 ** round(np.log2(_CHUNK_ENTRIES / states)), 64, 256))
+
+
 def along(kernel: Callable[..., Array], field: Field, *directions: Rows, onto: Array | None = None) -> Array:
     """One row of `kernel` for each set of directions, multiplied by the matrix `onto` if there is one."""
     count = len(directions[0].index)
-    chunk = int(np.clip(2 ** round(np.log2(_CHUNK_ENTRIES / field.size)), 64, 256))
+    chunk = chunk_size(field.size)
     index = np.stack([rows.index for rows in directions])
     index = np.pad(index, ((0, 0), (0, -count % chunk)), mode="edge")
     chunks = index.reshape(len(directions), -1, chunk).swapaxes(0, 1)

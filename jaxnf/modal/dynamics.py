@@ -13,7 +13,7 @@ from jaxnf.modal.status import Status, failure_if, first_failure
 from jaxnf.modal.timegrid import unit_nodes
 
 # The sum of the local errors that is tolerated, as a fraction of the largest state.
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 _LARGEST_EXPONENT = 30.0
 
 

@@ -11,8 +11,7 @@ from jaxnf.errors import InputError
 from jaxnf.modal.basis import Basis, carried
 from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation
 from jaxnf.modal.field import VectorField
-from jaxnf.modal.indices import Indices, compute_indices
-from jaxnf.modal.inversion import Inverse, invert
+from jaxnf.modal.indices import Indices, compute_indices, initial_point
 from jaxnf.modal.kept import KeptModes, Targets, as_targets, keep_all, keep_nearest
 from jaxnf.modal.linear_modes import Spectrum, linearization_of, oscillatory_positions
 from jaxnf.modal.linearization import Linearization, linearize
@@ -23,7 +22,7 @@ from jaxnf.modal.schur import factorize
 from jaxnf.modal.staging import on_device
 from jaxnf.modal.status import first_failure
 from jaxnf.modal.tracing import is_traced, remembered
-from jaxnf.modal.transformation import RECIPES, NearResonance, split
+from jaxnf.modal.transformation import RECIPES, NearResonance
 from jaxnf.modal.transient import Prediction, deviation
 
 METHODS = ("linear", "2-2-1", "3-2-3S", "3-3-1", "3-3-3", "3-3-3R", "3-3-3R+", "series-2", "series-3")
@@ -153,12 +152,10 @@ class NormalForm(eqx.Module):
         start = coordinates_of(self.basis, deviation(self.linearization, x_start))
         model = self.model
 
-        def inverse(name: str) -> Inverse:
-            parts = split(model, RECIPES[name], self.near, start)
-            found = invert(parts.transformation, start)
-            return Inverse(found.point, found.conditioning, first_failure(self.status, parts.status, found.status))
-
-        return on_device(compute_indices(model, self.coupling, start, inverse(method), inverse("2-2-1"), horizon))
+        third, second = (
+            initial_point(model, RECIPES[name], self.near, start, self.status) for name in (method, "2-2-1")
+        )
+        return on_device(compute_indices(model, self.coupling, start, third, second, horizon))
 
     def __repr__(self) -> str:
         return (

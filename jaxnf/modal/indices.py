@@ -1,16 +1,19 @@
 """The interaction and stability indices of Tian et al. (2018) and of Dobson and Barocio (2004)."""
 
+from functools import partial
+
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.modal.coefficients import amplitude_terms, divide, divisors, oscillatory_rows
-from jaxnf.modal.inversion import Inverse
+from jaxnf.modal.inversion import Inverse, invert
 from jaxnf.modal.monomials import chain, powers, repeats
 from jaxnf.modal.reduced import ReducedModel
-from jaxnf.modal.staging import scan, staged, xp
-from jaxnf.modal.status import Status
+from jaxnf.modal.staging import scan, staged, when, xp
+from jaxnf.modal.status import Status, first_failure
+from jaxnf.modal.transformation import NearResonance, Recipe, split
 
 # A growth rate below this fraction of the frequency is rounding noise: the mode is undamped.
 _UNDAMPED = 1e-10
@@ -57,6 +60,26 @@ class Indices(eqx.Module):
         si, horizon = (np.array2string(np.asarray(v), precision=4, threshold=8) for v in (self.si, self.si_horizon))
         failed = int(np.count_nonzero(np.asarray(self.status)))
         return f"Indices(si={si}, si_horizon={horizon}{f', {failed} failed' if failed else ''})"
+
+
+@staged
+def initial_point(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array, earlier: Array) -> Inverse:
+    """The normal coordinates for the indices.
+
+    They stay as close to the published ones as they can: 3-3-3R leaves large terms out of the transformation
+    only if it has no inverse with them.
+    """
+
+    def attempt(_: Inverse, again: Array) -> Inverse:
+        parts = split(model, recipe, near._replace(reach=xp.where(again, near.reach, near.always / 2)), start)
+        found = invert(parts.transformation, start)
+        return Inverse(found.point, found.conditioning, first_failure(earlier, parts.status, found.status))
+
+    def retry(best: Inverse, again: Array) -> tuple[Inverse, None]:
+        needed = (again == 0) | (recipe.keeps_near_resonant & (best.status == Status.NO_INVERSE))
+        return when(needed, partial(attempt, again=again), best), None
+
+    return scan(retry, Inverse(start, xp.zeros(()), first_failure(earlier)), np.arange(2))[0]
 
 
 @staged

@@ -30,7 +30,9 @@ class Targets(NamedTuple):
     """Values near the modes to keep."""
 
     oscillatory: Any
-    real: np.ndarray
+    real: Any
+    tracking: Any = False
+    """Whether these are the kept modes of a nearby system. They may then include pairs that do not oscillate."""
 
 
 def as_targets(modes: Any) -> Targets:
@@ -60,14 +62,15 @@ def keep_nearest(jacobian: Array, targets: Targets, schur: Schur | None) -> Kept
     if schur is None or is_traced(jacobian):
         schur = factorize(constant(jacobian) if is_traced(jacobian) else jacobian)
     upper, real = _match(schur, targets)
-    if not is_traced(upper, real):
+    if not (is_traced(upper, real) or targets.tracking):
         _require_nearest(np.asarray(schur.eigenvalues), targets.oscillatory, upper, "oscillatory")
         _require_nearest(np.asarray(schur.eigenvalues), targets.real, real, "real")
         return keep(schur, upper.positions, real.positions)
     kept = keep(schur, upper.positions, real.positions)
     missing = (upper.available < len(upper.positions)) | (real.available < len(real.positions))
     status = failure_if(missing | (kept.status != Status.OK), Status.NO_SUCH_MODES)
-    return KeptModes(_as_function_of(jacobian, kept.basis, kept.rest), kept.rest, kept.all_eigenvalues, status)
+    basis = _as_function_of(jacobian, kept.basis, kept.rest) if is_traced(jacobian) else kept.basis
+    return KeptModes(basis, kept.rest, kept.all_eigenvalues, status)
 
 
 class _Match(NamedTuple):
@@ -96,7 +99,8 @@ def _match(schur: Schur, targets: Targets) -> tuple[_Match, _Match]:
         return _Match(chosen, distances.argmin(axis=1), candidates.sum())
 
     upper = targets.oscillatory.real + 1j * xp.abs(targets.oscillatory.imag)
-    return assign(oscillates(eigenvalues), upper), assign(eigenvalues.imag == 0, targets.real)
+    pairs = xp.where(targets.tracking, eigenvalues.imag > 0, oscillates(eigenvalues))
+    return assign(pairs, upper), assign(eigenvalues.imag == 0, targets.real)
 
 
 def _require_nearest(eigenvalues: np.ndarray, targets: np.ndarray, match: _Match, kind: str) -> None:

@@ -24,7 +24,7 @@ from jaxnf.modal.tracing import is_traced
 from jaxnf.modal.transformation import RECIPES, NearResonance, Split, split
 from jaxnf.modal.transient import Path, Transient
 
-_USUAL_STEPS, _TRACED_STEPS, _MOST_STEPS = 128, 256, 2**16
+_USUAL_STEPS, _TRACED_STEPS, _MOST_STEPS = 128, 512, 2**16
 _RADIANS_A_STEP = 0.4
 
 
@@ -93,22 +93,24 @@ class NormalTransient(Transient):
             parts = split(model, RECIPES[method], self._near, start)
             inverse = invert(parts.transformation, start)
             earlier = first_failure(self._linearization.status, self._kept.status, parts.status, inverse.status)
-            path = self._integrate(parts.dynamics, inverse.point, earlier)
+            path = self._integrate(method, parts.dynamics, inverse.point, earlier)
             self._runs[method] = _Run(parts, inverse, path, first_failure(earlier, path.status))
         return self._runs[method]
 
-    def _integrate(self, dynamics: Polynomial, start: Array, earlier: Array) -> NormalPath:
+    def _integrate(self, method: str, dynamics: Polynomial, start: Array, earlier: Array) -> NormalPath:
         def run(steps: float) -> NormalPath:
             return integrate(self._model.basis, dynamics, start, self._horizon, steps=round_steps(steps))
 
         if self._chosen_steps is not None:
-            return run(self._chosen_steps / 4)
+            return run(self._chosen_steps / 2)
+        if not is_traced(earlier) and int(earlier):
+            return run(1)
         if is_traced(self._horizon, self._near):
             return run(_TRACED_STEPS)
-        fastest = max(float(self._near.always), float(self._near.reach))
+        fastest = float(max(self._near.always, self._near.reach * RECIPES[method].keeps_near_resonant))
         steps = min(max(self._horizon * fastest / _RADIANS_A_STEP, _USUAL_STEPS), _MOST_STEPS)
         path = run(steps)
-        if is_traced(path.status, earlier) or int(earlier):
+        if is_traced(path.status):
             return path
         # A coarse grid can also blow up, so divergence gets one more try; a large error gets as many as fit.
         if int(path.status) == Status.DIVERGED:

@@ -6,14 +6,14 @@ import numpy as np
 
 from jaxnf.errors import InputError
 from jaxnf.modal import linear_modes
-from jaxnf.modal.basis import Basis, with_conjugates
+from jaxnf.modal.basis import joined
 from jaxnf.modal.coefficients import coupling_table
 from jaxnf.modal.field import VectorField, as_vector
 from jaxnf.modal.form import NormalForm, normal_form
 from jaxnf.modal.kept import as_targets, keep, keep_nearest
 from jaxnf.modal.linear_modes import Spectrum, linearization_of
 from jaxnf.modal.slow_modes import slow_directions
-from jaxnf.modal.staging import on_device, staged, xp
+from jaxnf.modal.staging import on_device
 from jaxnf.modal.tracing import is_traced
 from jaxnf.modal.transformation import NearResonance
 from jaxnf.modal.transient import observed_states
@@ -61,7 +61,7 @@ def normal_form_for(
         kept = keep(found.schur, found.oscillatory[chosen], np.zeros(0, int))
     else:
         kept = keep_nearest(linearization.jacobian, as_targets(modes), found.schur)
-    basis = _joined(kept.basis, slow_directions(linearization, found.schur, kept, starts, _HORIZON))
+    basis = joined(kept.basis, slow_directions(linearization, found.schur, kept, starts, _HORIZON))
     coupling = coupling_table(linearization, kept, kept.basis.pairs)
     return NormalForm(linearization, kept, *on_device((basis, coupling)), NearResonance(), None, 3)
 
@@ -93,15 +93,3 @@ def _choose(found: Spectrum, starts: np.ndarray, observed: np.ndarray, band_hz: 
         if mode not in chosen and len(chosen) < _PAIRS:
             chosen += members[:_PAIRS]
     return np.sort(chosen)
-
-
-@staged
-def _joined(exact: Basis, slow: Basis) -> Basis:
-    def merged(first: Any, second: Any) -> Any:
-        return xp.concatenate(
-            [first[: exact.pairs], second[: slow.pairs], first[2 * exact.pairs :], second[2 * slow.pairs :]]
-        )
-
-    right = merged(exact.right.T, slow.right.T).T
-    eigenvalues, left = merged(exact.eigenvalues, slow.eigenvalues), merged(exact.left, slow.left)
-    return with_conjugates(eigenvalues, right, left, exact.pairs + slow.pairs)

@@ -18,7 +18,7 @@ from jaxnf.modal.staging import staged
 
 _MOST_DIRECTIONS = 8
 # A mode is slow if its eigenvalue is smaller than this fraction of the fastest kept frequency.
-_SLOW = 0.3
+_SLOW = 0.2
 _SNAPSHOTS = 40
 _NEGLIGIBLE = 1e-4
 _ILL_CONDITIONED = 1e3

@@ -106,6 +106,12 @@ def each(function: Callable[[Any], Any], items: Any) -> Any:
     return scan(lambda _, item: (None, function(item)), None, items)[1]
 
 
+def when(needed: Any, step: Callable[[Value], Value], carry: Value) -> Value:
+    if in_numpy():
+        return step(carry) if needed else carry
+    return jax.lax.cond(needed, step, lambda same: same, carry)
+
+
 def repeat(step: Callable[[Value, Any], Value], carry: Value, count: Any, most: int) -> Value:
     """Apply `step(carry, i)` for i below `count`. The static bound `most` lets reverse mode through."""
     if in_numpy():
@@ -114,7 +120,7 @@ def repeat(step: Callable[[Value, Any], Value], carry: Value, count: Any, most: 
         return carry
 
     def step_if_needed(carry: Value, i: Any) -> tuple[Value, None]:
-        return jax.lax.cond(i < count, step, lambda same, _: same, carry, i), None
+        return when(i < count, lambda current: step(current, i), carry), None
 
     return jax.lax.scan(jax.checkpoint(step_if_needed), carry, np.arange(most))[0]
 

@@ -13,6 +13,8 @@ from jaxnf.modal.status import Status, failure_if
 
 # A coefficient below this fraction of the largest is rounding noise, and cannot resonate.
 _NEGLIGIBLE = 1e-10
+# A disturbance is weak if its quadratic terms add up to less than this fraction of it.
+_WEAK = 0.1
 
 
 class Recipe(NamedTuple):
@@ -38,9 +40,9 @@ class NearResonance(NamedTuple):
 
     always: float = 0.5
     """Those with a divisor below this, in rad/s."""
-    reach: float = 4.0
+    reach: float = 16.0
     """Those with a divisor below this, if in `h` they would be larger than `size` times their mode."""
-    size: float = 0.05
+    size: float = 0.01
 
 
 class Split(eqx.Module):
@@ -54,22 +56,26 @@ def split(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array
     """The transformation and the normal dynamics in real coordinates, for the real coordinates `start`."""
     basis = model.basis
     modal = basis.to_modal(start)
-    energy = modal.real**2 + modal.imag**2
+    energy = _squared(modal)
+
+    divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 2)
+    # A weak disturbance needs no more than the fixed threshold, and its error then falls by a clean power law.
+    bend = _squared(model.f2) / (_squared(divisor) + near.always**2) * powers(energy, 2)[:, None]
+    strong = _ramp(bend.sum() / (_WEAK**2 * energy.sum() + 1e-150), 1, 4)
 
     def near_share(terms: Array, divisor: Array, degree: int) -> Array:
-        gap = divisor.real**2 + divisor.imag**2
-        effect = (terms.real**2 + terms.imag**2) * powers(energy, degree)[:, None]
+        gap = _squared(divisor)
+        effect = _squared(terms) * powers(energy, degree)[:, None]
         allowed = near.size**2 * gap * energy
         large = _ramp(effect / (effect + allowed + 1e-150), 0.2, 0.8)
         fixed = 1 - _ramp(gap / near.always**2, 0.8, 1.2)
-        adaptive = large * (1 - _ramp(gap / near.reach**2, 0.5, 1.0))
+        adaptive = strong * large * (1 - _ramp(gap / near.reach**2, 0.5, 1.0))
         return recipe.keeps_near_resonant * (fixed + (1 - fixed) * adaptive)
 
     def resonates(terms: Array, removed: Array) -> Array:
-        squared = terms.real**2 + terms.imag**2
+        squared = _squared(terms)
         return xp.any(removed & (squared > _NEGLIGIBLE**2 * squared.max()))
 
-    divisor, exact = divisors(basis.eigenvalues, basis.eigenvalues, 2)
     share = xp.where(exact, recipe.keeps_near_resonant, near_share(model.f2, divisor, 2))
     g2, h2 = share * model.f2, divide((1 - share) * model.f2, divisor, exact)
     resonant = resonates(model.f2, exact & (share < 1))
@@ -86,6 +92,10 @@ def split(model: ReducedModel, recipe: Recipe, near: NearResonance, start: Array
         return Polynomial(basis.real_coefficients(quadratic, 2), basis.real_coefficients(cubic, 3))
 
     return Split(in_real(h2, h3), in_real(g2, g3), failure_if(resonant, Status.RESONANT))
+
+
+def _squared(values: Array) -> Array:
+    return values.real**2 + values.imag**2
 
 
 def _ramp(value: Array, low: float, high: float) -> Array:
