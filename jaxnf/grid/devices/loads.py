@@ -54,8 +54,8 @@ class IEELAL(LoadModel):
         logarithm = jnp.log(ratio)
 
         def mix(*terms: tuple[Array, Array]) -> Array:
-            shares, exponents = jnp.array(terms).swapaxes(0, 1)
-            return (shares / shares.sum(0) * jnp.exp(exponents * logarithm)).sum(0)
+            total = sum(share * jnp.exp(exponent * logarithm) for share, exponent in terms)
+            return jnp.divide(total, sum(share for share, _ in terms))
 
         p = mix((self.a1, self.n1), (self.a2, self.n2), (self.a3, self.n3))
         return p, mix((self.a4, self.n4), (self.a5, self.n5), (self.a6, self.n6))
