@@ -26,6 +26,9 @@ from jax.experimental import serialize_executable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# XLA's older code generator compiles a large grid in two thirds of the time, and the code runs as fast.
+_QUICK_COMPILATION: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+
 
 class _Store:
     def __init__(self, folder: Path) -> None:
@@ -92,6 +95,8 @@ def _compile(function: Callable[..., Any], static: tuple[int, ...], arguments: t
     lowered = jax.jit(stored_kernel, static_argnums=static).lower(*arguments)
     jax.config.update(setting, float("inf"))
     try:
+        with suppress(jax.errors.JaxRuntimeError):  # an XLA that no longer knows the option
+            return lowered.compile(_QUICK_COMPILATION)
         return lowered.compile()
     finally:
         jax.config.update(setting, usual)

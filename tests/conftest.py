@@ -7,6 +7,9 @@ from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
 
+# Commands that run in this process leave the user's cache, and JAX's settings, alone.
+os.environ["JAXNF_CACHE_DIR"] = ""
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

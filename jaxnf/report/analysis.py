@@ -58,8 +58,8 @@ def screen(result: Analysis) -> Iterator[RenderableType]:
     rows = (
         (
             method,
-            number(error, ".3f" if (error or 0) < 100 else ".0e"),
-            number(estimate := result.estimated_errors.get(method), ".3f" if (estimate or 0) < 100 else ".0e"),
+            _error(error),
+            _error(result.estimated_errors.get(method)),
             f"failed: {result.failures[method].partition(';')[0]}"
             if method in result.failures
             else "recommended" * (method == result.method),
@@ -77,6 +77,10 @@ def _sensitivity_view() -> Any:
     from jaxnf.report import sensitivity  # slow to import
 
     return sensitivity
+
+
+def _error(value: float | None) -> str:
+    return number(value, ".4f" if (value or 0) < 100 else ".0e")
 
 
 def _worth_showing(modes: tuple[SwingMode, ...]) -> list[SwingMode]:

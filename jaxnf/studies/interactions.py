@@ -53,11 +53,11 @@ def strongest_interactions(
     pairs = form.monomials(2)
     persistence = decay[excited, None] / decay[pairs].sum(axis=1)
     strength = np.asarray(indices.interaction)[excited] * (persistence > _PERSISTENT)
-    found: dict[tuple[int, ...], Interaction] = {}
+    found: dict[tuple[str, ...], Interaction] = {}
     for row, column in _largest(strength, 4 * _MOST):
         mode, sources = mode_at(excited[row]), tuple(sorted(map(mode_at, pairs[column]), key=lambda m: -m.frequency_hz))
         second = Interaction(2, mode, sources, float(strength[row, column]), float(persistence[row, column]))
-        found.setdefault(tuple(map(id, (mode, *sources))), second)  # a mode and its conjugate have one name
+        found.setdefault(tuple(one.label for one in (mode, *sources)), second)  # a mode and its conjugate have one name
     interactions = list(found.values())[:_MOST]
     if int(indices.status):
         return tuple(interactions)

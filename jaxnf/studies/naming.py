@@ -11,7 +11,7 @@ from jaxnf.grid.system import System
 # The least share of a mode's participation that angles and speeds have when it is a rotor swing.
 _ROTOR_SHARE = 0.25
 _INTER_AREA_HZ = 0.8
-_NAMED = 3
+_LIST_WIDTH = 13
 
 
 @dataclass(frozen=True)
@@ -73,4 +73,5 @@ def _devices(system: System, participation: np.ndarray) -> str:
 
 def _listed(names: Iterable[str]) -> str:
     names = list(names)
-    return ", ".join(names[:_NAMED]) + (f" +{len(names) - _NAMED}" if len(names) > _NAMED else "")
+    count = max(1, sum(len(", ".join(names[:count])) <= _LIST_WIDTH for count in (1, 2, 3)))
+    return ", ".join(names[:count]) + (f" +{len(names) - count}" if len(names) > count else "")

@@ -57,7 +57,7 @@ def estimated_verdict(method: str, evidence: Evidence) -> Verdict:
         doubts.append("The normal form and the series do not confirm each other.")
     if evidence.limits and estimate > TRUSTED_ESTIMATE / 4:
         doubts.append(f"The predicted swing reaches limits that no series can see: {some_of(evidence.limits, 4)}.")
-    reason = f"The error of {method} is estimated at {estimate:.3f}, with no simulation of the swing."
+    reason = f"The error of {method} is estimated at {estimate:.2g}, with no simulation of the swing."
     return Verdict("doubtful" if doubts else "trusted", (reason, *doubts))
 
 
@@ -68,4 +68,4 @@ def measured_verdict(method: str, error: float) -> Verdict:
         "doubtful": f"above {TRUSTED_ERROR:.2f}: use it as a guide only",
         "outside": f"above {DOUBTFUL_ERROR:.2f}: rely on the simulation",
     }
-    return Verdict(status, (f"The error of {method} against the simulation is {error:.3f}, {bounds[status]}.",))
+    return Verdict(status, (f"The error of {method} against the simulation is {error:.3g}, {bounds[status]}.",))

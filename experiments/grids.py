@@ -1,0 +1,44 @@
+"""The grids that the experiments share: bundled ones, third-party ones, and those that ship with ANDES."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+import jaxnf
+
+OUTPUT = Path(__file__).parent / "output"
+
+_THIRD_PARTY = {
+    "three-bus-ieeest": ("psse_traces/IEEEST", "ThreeBusMulti.raw", "ThreeBus_IEEEST.dyr"),
+    "three-bus-hygov": ("psse_traces/HYGOV", "ThreeBusMulti.raw", "ThreeBus_HYGOV.dyr"),
+    "nine-bus": ("grids/gridpack", "9b3g.raw", "9b3g.dyr"),
+    "wecc240_v32": ("grids/wecc240_v32", "240busWECC_2018_PSS32_fixed_shunts.raw", "240busWECC_2018_PSS.dyr"),
+    "wecc240_v34": ("grids/wecc240_v34", "240busWECC_2018_PSS.raw", "240busWECC_2018_PSS.dyr"),
+}
+_ANDES = {
+    "kundur_full": ("kundur", "kundur.raw", "kundur_full.dyr"),
+    "kundur_gencls": ("kundur", "kundur.raw", "kundur_gencls.dyr"),
+    "ieee14": ("ieee14", "ieee14.raw", "ieee14.dyr"),
+    "npcc": ("npcc", "npcc.raw", "npcc_full.dyr"),
+    "wecc_gencls": ("wecc", "wecc.raw", "wecc_gencls.dyr"),
+    "wecc_full": ("wecc", "wecc.raw", "wecc_full.dyr"),
+}
+
+
+def files(name: str) -> tuple[str, str | None]:
+    """The case and its DYR file, as `load_case` takes them."""
+    if name in _ANDES:
+        if not (spec := find_spec("andes")) or not spec.origin:
+            raise SystemExit(f"{name} ships with ANDES. Install the `compare` extra.")
+        root, (folder, raw, dyr) = Path(spec.origin).parent / "cases", _ANDES[name]
+    elif name in _THIRD_PARTY:
+        if "JAXNF_TEST_DATA" not in os.environ:
+            raise SystemExit(f"{name} is third-party data. Point JAXNF_TEST_DATA at it (docs/validation.md).")
+        root, (folder, raw, dyr) = Path(os.environ["JAXNF_TEST_DATA"]), _THIRD_PARTY[name]
+    else:
+        return name, None
+    return str(root / folder / raw), str(root / folder / dyr)
+
+
+def load(name: str) -> jaxnf.Case:
+    return jaxnf.load_case(*files(name))
