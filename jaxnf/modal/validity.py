@@ -15,9 +15,9 @@ from jaxnf.errors import InputError
 from jaxnf.modal.field import Field
 from jaxnf.modal.form import NormalForm
 from jaxnf.modal.samples import as_samples, evenly_spaced
+from jaxnf.modal.status import Status
 
 _PADDING = 4
-_BATCH = 64
 # A path has returned if it ends within this fraction of its largest deviation.
 _RETURNED = 0.1
 
@@ -56,7 +56,7 @@ class ValidityMap:
     returns: np.ndarray
     """Whether the simulation comes back to the equilibrium: the region of stability."""
     solved: dict[str, np.ndarray]
-    """For each method, whether it gives a path at all."""
+    """For each method, whether it gives a path from a state that returns."""
     likeness: dict[str, np.ndarray]
     """For each method, index (32). Infinite where the method fails or the simulation does not return."""
 
@@ -71,58 +71,52 @@ class ValidityMap:
 
 
 def validity_map(
-    form: NormalForm, starts: Any, ts: Any, methods: Sequence[str] = ("linear", "2-2-1", "series-2")
+    form: NormalForm,
+    starts: Any,
+    ts: Any,
+    methods: Sequence[str] = ("linear", "2-2-1", "series-2"),
+    *,
+    steps: int | None = None,
 ) -> ValidityMap:
     """Simulate from each initial state along the last axis of `starts`, and compare each method with that."""
     field, starts = form.linearization.field, np.asarray(starts, float)
     if starts.shape[-1:] != (field.size,) or not starts.size or not np.isfinite(starts).all():
         raise InputError(f"starts must hold finite states of {field.size} entries along its last axis.")
     times, x0, flat = as_samples(ts, ts, "ts")[0], np.asarray(field.x0), starts.reshape(-1, field.size)
-    if times[0] < 0:
-        raise InputError(f"ts contains {times[0]:g}. Times count from the initial state, so none may be negative.")
-    prepared = form.prepare()
-    # With the times as constants, each method picks its time grid as it would outside jit.
-    predict = jax.jit(jax.vmap(lambda x: [prepared.predict(x, times, method) for method in methods]))
-    returns, solved, likeness = np.zeros(len(flat), bool), np.zeros((len(methods), len(flat)), bool), []
-    for first in range(0, len(flat), _BATCH):
-        rows = np.minimum(np.arange(first, first + _BATCH), len(flat) - 1)
-        exact, predictions = np.asarray(_simulate(field, flat[rows], times)) - x0, jax.device_get(predict(flat[rows]))
-        largest = np.abs(exact).max(axis=(1, 2))
-        returns[rows] = np.isfinite(largest) & (np.abs(exact[:, -1]).max(axis=1) <= _RETURNED * largest)
-        solved[:, rows] = [prediction.status == 0 for prediction in predictions]
-        likeness += [
-            [
-                likeness_index(times, exact[place], prediction.states[place] - x0) if returns[row] and ok else np.inf
-                for prediction, ok in zip(predictions, solved[:, row], strict=True)
-            ]
-            for place, row in enumerate(np.unique(rows))
-        ]
+    form.transient(flat[0], times, steps=steps)  # refuses bad times or steps before any simulation
+    returns, solved = np.zeros(len(flat), bool), np.zeros((len(methods), len(flat)), bool)
+    likeness = np.full(solved.shape, np.inf)
+    for row, start in enumerate(flat):
+        exact, transient = np.asarray(_simulate(field, start, times)) - x0, form.transient(start, times, steps=steps)
+        largest = np.abs(exact).max()
+        returns[row] = np.isfinite(largest) and np.abs(exact[-1]).max() <= _RETURNED * largest
+        for number, method in enumerate(methods if returns[row] else ()):
+            prediction = jax.device_get(transient.predict(method))
+            solved[number, row] = prediction.status == Status.OK
+            if solved[number, row]:
+                likeness[number, row] = likeness_index(times, exact, prediction.states - x0)
 
     def by_method(table: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(methods, table.reshape(-1, *starts.shape[:-1]), strict=True))
 
-    return ValidityMap(returns.reshape(starts.shape[:-1]), by_method(solved), by_method(np.transpose(likeness)))
+    return ValidityMap(returns.reshape(starts.shape[:-1]), by_method(solved), by_method(likeness))
 
 
 @jax.jit
-def _simulate(field: Field, starts: Array, times: Array) -> Array:
-    """Infinite from where a path runs away."""
-
-    def one(start: Array) -> Array:
-        bound = 1e4 * jnp.abs(start - field.x0).max() + 1e-6
-        return diffrax.diffeqsolve(
-            diffrax.ODETerm(lambda _, x, __: field(x)),
-            diffrax.Tsit5(),
-            0.0,
-            times[-1],
-            None,
-            start,
-            saveat=diffrax.SaveAt(ts=times),
-            stepsize_controller=diffrax.PIDController(1e-8, 1e-10),
-            event=diffrax.Event(lambda t, y, args, **_: jnp.abs(y - field.x0).max() > bound),
-            adjoint=diffrax.ForwardMode(),
-            max_steps=100_000,
-            throw=False,
-        ).ys
-
-    return jax.vmap(one)(starts)
+def _simulate(field: Field, start: Array, times: Array) -> Array:
+    """Infinite from where the path runs away."""
+    bound = 1e4 * jnp.abs(start - field.x0).max() + 1e-6
+    return diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda _, x, __: field(x)),
+        diffrax.Tsit5(scan_kind="lax"),
+        0.0,
+        times[-1],
+        1e-4 * times[-1],
+        start,
+        saveat=diffrax.SaveAt(ts=times),
+        stepsize_controller=diffrax.PIDController(1e-8, 1e-10),
+        event=diffrax.Event(lambda t, y, args, **_: jnp.abs(y - field.x0).max() > bound),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=100_000,
+        throw=False,
+    ).ys
