@@ -31,7 +31,7 @@ from jaxnf.grid.devices.base import (
     remote_bus,
     seconds,
 )
-from jaxnf.grid.devices.blocks import Blocks
+from jaxnf.grid.devices.blocks import Blocks, Moving
 
 __all__ = [
     "MODELS",
@@ -42,6 +42,7 @@ __all__ = [
     "Governor",
     "LoadModel",
     "Machine",
+    "Moving",
     "PlantControl",
     "Stabilizer",
     "model_class",

@@ -61,6 +61,16 @@ def stopped_rate(rate: Array, value: Array, low: Array, high: Array) -> Array:
 
 
 @jax.jit
+def dragged_rate(rate: Array, value: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The same between limits that move, and how far the rate is from being cut.
+
+    This one is continuous: a state that stopped dead on a receding limit would chatter along it.
+    """
+    least, most = _DRAG_RATE * (low - _REST_BEYOND - value), _DRAG_RATE * (high + _REST_BEYOND - value)
+    return clip(rate, least, most), jnp.minimum(rate - least, most - rate)
+
+
+@jax.jit
 def saturate(u: Array, start: Array, low: Array, high: Array) -> Array:
     """The logistic curve between the limits that passes through `start` with unit slope."""
     below, above = jnp.maximum(start - low, _CLEARANCE), jnp.maximum(high - start, _CLEARANCE)

@@ -6,6 +6,7 @@ same calls set each state to its steady value instead, so one diagram serves bot
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,12 +15,19 @@ from jax.typing import ArrayLike
 
 from jaxnf.errors import InputError
 from jaxnf.grid.case import Limiter
-from jaxnf.grid.devices.arithmetic import clip, divide, saturate, stopped_rate, widening
+from jaxnf.grid.devices.arithmetic import clip, divide, dragged_rate, saturate, stopped_rate, widening
 
 # None leaves that side open.
 Limits = tuple[ArrayLike | None, ArrayLike | None]
 # Ends the name of the corner at which an integrator's input leaves its dead band.
 DRIVEN = " is driven"
+
+
+class Moving(NamedTuple):
+    """Non-windup limits that depend on a signal. The state follows them with a lag of 0.01 s."""
+
+    low: ArrayLike | None
+    high: ArrayLike | None
 
 
 class Blocks:
@@ -249,7 +257,11 @@ class Blocks:
                 self.switch(f"{name} upper limit", high - u)
 
     def _stop(self, name: str, value: Array, low: Array, high: Array, limits: Limits) -> Array:
-        self.rates[name] = stopped_rate(self.rates[name], value, low, high)
+        if isinstance(limits, Moving):
+            self.rates[name], room = dragged_rate(self.rates[name], value, low, high)
+            self.switch(f"{name} nearing its limit", room, high > low)
+        else:
+            self.rates[name] = stopped_rate(self.rates[name], value, low, high)
         if self.initializing:
             self.present[name] = self.present[name] & (high > low)
         self._watch(name, value, low, high, limits)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxnf.grid.devices.base import Exciter, Named, Values, parameter, seconds
-from jaxnf.grid.devices.blocks import Blocks
+from jaxnf.grid.devices.blocks import Blocks, Moving
 from jaxnf.grid.devices.saturation import check_saturation, exponential_saturation, quadratic_saturation
 
 
@@ -60,8 +60,9 @@ class Commutator(RotatingExciter, abstract=True):
         return {"efd": s.efd, "rheostat": rheostat, "vref": s.v + vr / self.ka}
 
     def equations(self, b: Blocks, s: Named) -> Values:
-        efd, (low, high), supply = b.state("efd"), self.limits(), s.v if self.bus_fed else 1.0
-        vr = b.lag("vr", self.ka * self.shape(b, self.error(b, s, efd)), self.ta, (low * supply, high * supply))
+        efd, (low, high) = b.state("efd"), self.limits()
+        limits = Moving(low * s.v, high * s.v) if self.bus_fed else (low, high)
+        vr = b.lag("vr", self.ka * self.shape(b, self.error(b, s, efd)), self.ta, limits)
         field = jnp.where(self.ke == 0, b.constant("rheostat"), self.ke) * efd + self.saturation(efd)
         return {"efd": b.integrate("efd", (vr - field) / self.te, None if self.floor is None else (self.floor, None))}
 
@@ -164,7 +165,7 @@ class DC4B(RotatingExciter):
         integral = b.integrate("integral", self.ki * error, limits, present=self.ki != 0)
         order = b.limit("pid", self.kp * error + integral + b.washout("derivative", error, self.kd, self.td), *limits)
         # The PID's limit already keeps the lag's input inside these; they act when the voltage falls.
-        vr = b.lag("vr", self.ka * s.v * order, self.ta, (self.vrmin * s.v, self.vrmax * s.v))
+        vr = b.lag("vr", self.ka * s.v * order, self.ta, Moving(self.vrmin * s.v, self.vrmax * s.v))
         return {"efd": b.integrate("efd", (vr - self.ke * efd - self.saturation(efd)) / self.te, (self.vemin, None))}
 
 

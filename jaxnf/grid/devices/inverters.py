@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxnf.grid.devices.arithmetic import clip, divide, magnitude, root
 from jaxnf.grid.devices.base import ElectricalControl, Machine, Named, Values, parameter, remote_bus, seconds
-from jaxnf.grid.devices.blocks import Blocks
+from jaxnf.grid.devices.blocks import Blocks, Moving
 
 # Stands for a limit that is switched off, in per unit or per unit a second.
 _OPEN = 1e3
@@ -68,7 +68,7 @@ class REGCA1(Machine):
             filtered = b.lag("vm", s.v, self.tfltr)
             low = b.switch("low-voltage power logic", self.brkpt - filtered) & (self.lvplsw == 1)
             ceiling = divide(self.lvpl1, self.brkpt - self.zerox) * b.gate("zerox", filtered - self.zerox, low=0.0)
-        b.lag("ip", s.ipcmd, self.tg, (None, jnp.where(low, ceiling, _OPEN)))
+        b.lag("ip", s.ipcmd, self.tg, Moving(None, jnp.where(low, ceiling, _OPEN)))
         b.limit_rate("ip", None, self.rrpwr)
         initial = b.constant("iq0", s.iqcmd)
         iq = b.lag("iq", s.iqcmd, self.tg)
@@ -146,7 +146,7 @@ class REECB1(ElectricalControl):
                 from_q = b.pi("q_integral", error, self.kqp, self.kqi, (self.vmin, self.vmax))
             with b.only(self.vflag == 0):
                 v_order = jnp.where(self.vflag == 1, from_q, b.limit("v order", order, self.vmin, self.vmax))
-            regulated = b.pi("v_integral", v_order - v, self.kvp, self.kvi, (-iq_max, iq_max))
+            regulated = b.pi("v_integral", v_order - v, self.kvp, self.kvi, Moving(-iq_max, iq_max))
         with b.only(self.qflag == 0):
             return jnp.where(self.qflag == 1, regulated, b.lag("iq", order / divisor, self.tiq))
 

@@ -77,6 +77,13 @@ def test_a_bus_fed_regulator_loses_its_ceiling_with_the_voltage(name, ceiling):
     assert Bench(name).evaluate(vr=10, v=-0.52)[0].states["vr"][0] == pytest.approx(ceiling)
 
 
+def test_a_state_meets_a_moving_limit_with_no_jump_in_its_rate():
+    bench = Bench("EXDC2")
+    gap = 6 * 1.02 - float(bench.start.states["vr"][0])
+    assert bench.rate("vr", vr=gap - 1e-7, vs=5) == pytest.approx(bench.rate("vr", vr=gap + 1e-7, vs=5), abs=1e-4)
+    assert bench.rate("vr", vr=gap + 1e-4, vs=5) == pytest.approx(0, abs=1e-9)
+
+
 def test_only_the_421_5_commutators_cannot_reverse():
     assert Bench("ESDC1A").output("efd", efd=-3) == 0
     assert Bench("IEEEX1").output("efd", efd=-3) == pytest.approx(-0.8)
