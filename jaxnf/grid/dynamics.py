@@ -82,6 +82,14 @@ class Dynamics:
             {key: blocks.margins for key, blocks in passes.items()},
         )
 
+    def terminal_voltages(self, x: Array, params: Params) -> dict[str, Array]:
+        return solve_network(self.wiring, params.network, params.devices, self.unpack(x, params.rest))[0]
+
+    def rates_at(self, x: Array, params: Params, voltages: dict[str, Array]) -> Array:
+        """The devices alone, with their terminal voltages given instead of solved for."""
+        diagram = Diagram(self.wiring, params.devices, voltages)
+        return self._rates(diagram.evaluate(self.unpack(x, params.rest), params.inputs, params.starts), params)
+
     def _rates(self, passes: dict[str, Blocks], params: Params) -> Array:
         online = take(params.online, index([state.generator for state in self.states]))
         return online * self.pack({key: blocks.rates for key, blocks in passes.items()})

@@ -12,7 +12,9 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
+from scipy import sparse
 
+from jaxnf.grid.descriptor import descriptor_matrix
 from jaxnf.grid.dynamics import Dynamics
 from jaxnf.grid.point import Params
 from jaxnf.grid.tables import index
@@ -63,6 +65,19 @@ class Field:
     @partial(jax.jit, static_argnums=0)
     def __call__(self, x: Array, params: Params) -> Array:
         return self.frame.relative(self.dynamics.rates(self.frame.absolute(x, params), params), params)
+
+    def sparse_jacobian(self, x: Any, params: Params) -> Any:
+        """Over the states and then the bus voltages; see `jaxnf.modal.sparse`."""
+        frame, size = self.frame, len(self.frame.references)
+        whole = descriptor_matrix(self.dynamics, frame.absolute(np.asarray(x), jax.device_get(params)), params)
+        identity, references = sparse.eye_array(whole.shape[0], format="csr"), index(frame.references)
+        angles = np.flatnonzero(references >= 0)
+        whole = whole - identity[:, angles] @ identity[references[angles]] @ whole
+        if frame.speeds:
+            drift = identity[:, :size] @ sparse.csr_array(np.asarray(params.drift).T)
+            whole = whole - drift @ identity[index(frame.speeds)] @ whole
+        kept = identity[np.concatenate([frame.kept, np.arange(size, whole.shape[0])])]
+        return kept @ whole @ kept.T
 
     def __repr__(self) -> str:
         return f"Field({len(self.frame.kept)} states)"

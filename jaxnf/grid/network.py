@@ -56,7 +56,7 @@ def build_network(wiring: Wiring, transfer: Array, voltage: Array, devices: Tabl
 
 def solve_network(wiring: Wiring, network: Network, devices: Tables, states: Tables) -> tuple[dict[str, Array], Array]:
     """The voltage at each of `Wiring.terminals`, and the sources' currents. NaN where there is no solution."""
-    currents = [_norton(group, devices, states, 0j) for group in wiring.sources if not group.implicit]
+    currents = [norton_current(group, devices, states, 0j) for group in wiring.sources if not group.implicit]
     injected = jnp.concatenate(currents) if currents else jnp.zeros(0, complex)
     voltage = network.explicit @ stack(injected)
     if any(group.implicit for group in wiring.sources):
@@ -96,7 +96,7 @@ def _solve_implicit(wiring: Wiring, network: Network, inputs: tuple[Array, Array
     return differentiable_root(equations(*inputs)[0], u, inverse(u))
 
 
-def _norton(group: Group, devices: Tables, states: Tables, voltage: Any) -> Array:
+def norton_current(group: Group, devices: Tables, states: Tables, voltage: Any) -> Array:
     """A group's current beyond what the network matrix already accounts for."""
     values = devices[group.key]
     device: Any = group.model(values)
@@ -111,7 +111,7 @@ def _implicit_currents(wiring: Wiring, devices: Tables, states: Tables) -> Calla
 
     def injected(u: Array) -> Array:
         voltages = _by_group({group.key: len(group.rows) for group in groups}, unstack(u))
-        return stack(jnp.concatenate([_norton(group, devices, states, voltages[group.key]) for group in groups]))
+        return stack(jnp.concatenate([norton_current(group, devices, states, voltages[group.key]) for group in groups]))
 
     return injected
 

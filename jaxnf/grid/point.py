@@ -7,12 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from jaxnf.grid.diagram import Diagram
 from jaxnf.grid.network import Network, build_network
-from jaxnf.grid.tables import Tables, admittance_entries, index, load_power
+from jaxnf.grid.tables import Tables, admittance_entries, branch_and_shunt_places, index, load_power
 from jaxnf.grid.wiring import CURRENT_LOADS, Wiring
 from jaxnf.kernels import static_kernel
+
+SPARSE_BUSES = 500
 
 
 class OperatingPoint(eqx.Module):
@@ -52,6 +56,7 @@ class Params(eqx.Module):
     rest: Tables  # group -> state; read for states that a device does not have
     online: Array
     network: Network
+    admittance: Array  # real and imaginary parts of the matrix that `network` was reduced from
     origin: Any = None  # an absolute state; see Frame
     drift: Any = None
 
@@ -78,42 +83,70 @@ def initialize(wiring: Wiring, tables: Tables, voltage: Array, generation: Array
     return point, Findings(collect("present"), collect("remarks"), collect("refusals"), order)
 
 
-@static_kernel(0)
 def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Params:
-    """The field's parameters for one state of the breakers."""
-    at, tables = wiring.at, point.tables
-    v = jnp.abs(point.voltage)
-    load_v = v[index(at.loads)]
-    load = load_power(tables, load_v)
+    """The field's parameters for one state of the breakers. A large network is factorised sparsely, on the host."""
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((point, switching)))
+    if traced or wiring.at.bus_count < SPARSE_BUSES:
+        return _assemble(wiring, point, switching, None)
+    values, shape = np.asarray(_admittance_values(wiring, point, switching)), (wiring.at.bus_count,) * 2
+    sources = np.zeros((shape[0], len(wiring.source_buses)), complex)
+    sources[wiring.source_buses, np.arange(sources.shape[1])] = source_scales(wiring, np.asarray(switching.online))
+    factors = splu(csc_array((values, admittance_places(wiring)), shape=shape))
+    return _assemble(wiring, point, switching, factors.solve(sources))
 
-    # A generator with no machine is a negative load.
-    generator_admittance = -jnp.conj(point.generation) / v[index(at.generators)] ** 2
-    for group in wiring.of_role("machine"):
-        own = group.model(tables[group.key]).admittance() * np.array(wiring.bases)[index(group.rows)]  # type: ignore[attr-defined]
-        generator_admittance = generator_admittance.at[index(group.rows)].set(own)
-    rows, columns, values = admittance_entries(tables, at, switching.closed)
+
+def admittance_places(wiring: Wiring) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of `Params.admittance`; repeated positions add up."""
+    at = wiring.at
     diagonal = index(at.generators + at.loads + tuple(range(at.bus_count)))
-    to_ground = [switching.online * generator_admittance, jnp.conj(load) / load_v**2, switching.grounding]
-    entries = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
-    admittance = jnp.zeros((at.bus_count,) * 2, complex).at[entries].add(jnp.concatenate([values, *to_ground]))
+    rows, columns = branch_and_shunt_places(at)
+    return np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
 
-    scale = [
-        jnp.ones(len(group.rows))
-        if group.model.role == "load"
-        else (switching.online * np.array(wiring.bases))[index(group.rows)]
-        for group in wiring.sources
-    ]
-    buses = index([bus for group in wiring.sources for bus in wiring.buses(group)])
-    transfer = jnp.linalg.solve(admittance, jax.nn.one_hot(buses, at.bus_count, axis=0) * jnp.concatenate(scale) + 0j)
 
+def source_scales(wiring: Wiring, online: Any) -> Any:
+    """From each source's own base to the system's; zero for a tripped generator."""
+    rows = [row if group.model.role == "machine" else -1 for group in wiring.sources for row in group.rows]
+    is_load = index(rows) < 0
+    return (online * np.array(wiring.bases))[index(rows)] * ~is_load + is_load
+
+
+def network_equations(wiring: Wiring, point: OperatingPoint, switching: Switching) -> tuple[Array, Array]:
+    """The bus admittance matrix with loads and machines, and what a unit current of each source injects."""
+    count = wiring.at.bus_count
+    entries = jnp.zeros((count, count), complex).at[admittance_places(wiring)]
+    sources = jax.nn.one_hot(wiring.source_buses, count, axis=0) * source_scales(wiring, switching.online)
+    return entries.add(_admittance_values(wiring, point, switching)), sources + 0j
+
+
+def _loading(wiring: Wiring, point: OperatingPoint) -> tuple[Array, Array]:
+    """Each load's voltage and power."""
+    load_v = jnp.abs(point.voltage)[index(wiring.at.loads)]
+    return load_v, load_power(point.tables, load_v)
+
+
+@static_kernel(0)
+def _admittance_values(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Array:
+    at, tables = wiring.at, point.tables
+    load_v, load = _loading(wiring, point)
+    # A generator with no machine is a negative load.
+    generators = -jnp.conj(point.generation) / jnp.abs(point.voltage)[index(at.generators)] ** 2
+    for group in wiring.of_role("machine"):
+        machine: Any = group.model(tables[group.key])
+        rows = index(group.rows)
+        generators = generators.at[rows].set(machine.admittance() * np.array(wiring.bases)[rows])
+    to_ground = [switching.online * generators, jnp.conj(load) / load_v**2, switching.grounding]
+    return jnp.concatenate([admittance_entries(tables, at, switching.closed)[2], *to_ground])
+
+
+@static_kernel(0)
+def _assemble(wiring: Wiring, point: OperatingPoint, switching: Switching, transfer: Array | None) -> Params:
+    tables, (load_v, load) = point.tables, _loading(wiring, point)
+    if transfer is None:
+        transfer = jnp.linalg.solve(*network_equations(wiring, point, switching))
     devices = {group.key: dict(tables[group.key]) for group in wiring.groups}
     for group in wiring.of_role("load"):
         members = index(group.rows)
-        initial = {
-            "initial_v": load_v[members],
-            "initial_p": load.real[members],
-            "initial_q": load.imag[members],
-        }
+        initial = {"initial_v": load_v[members], "initial_p": load.real[members], "initial_q": load.imag[members]}
         devices[group.key] |= initial
         if group.key == CURRENT_LOADS:
             for part in "pq":
@@ -121,4 +154,6 @@ def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Par
                 at_current = (tables["loads"][f"{part}_current"] * load_v)[members]
                 devices[group.key][f"{part}_current"] = at_current / jnp.where(total == 0, 1.0, total)
     network = build_network(wiring, transfer, point.voltage, devices, point.states)
-    return Params(devices, point.inputs, point.starts, point.states, switching.online, network)
+    values = _admittance_values(wiring, point, switching)
+    admittance = jnp.stack([values.real, values.imag])
+    return Params(devices, point.inputs, point.starts, point.states, switching.online, network, admittance)

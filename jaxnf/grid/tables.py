@@ -73,9 +73,12 @@ def admittance_entries(tables: Tables, at: Connections, closed: Any = 1.0) -> tu
         closed * (own + branch["g_to"] + 1j * branch["b_to"]),
         shunt["g"] + 1j * shunt["b"],
     ]
+    return *branch_and_shunt_places(at), xp.concatenate(values)
+
+
+def branch_and_shunt_places(at: Connections) -> tuple[np.ndarray, np.ndarray]:
     rows = index(at.branch_from * 2 + at.branch_to * 2 + at.shunts)
-    columns = index((at.branch_from + at.branch_to) * 2 + at.shunts)
-    return rows, columns, xp.concatenate(values)
+    return rows, index((at.branch_from + at.branch_to) * 2 + at.shunts)
 
 
 def load_power(tables: Tables, v: Any) -> Any:

@@ -47,6 +47,10 @@ class Wiring:
         at = self.at.loads if group.model.role == "load" else self.at.generators
         return [at[row] for row in group.rows]
 
+    @property
+    def source_buses(self) -> np.ndarray:
+        return np.array([bus for group in self.sources for bus in self.buses(group)])
+
     def terminals(self) -> dict[str, list[int]]:
         """The buses whose voltage some group reads: sources by their key, then remote signals as `key/name`."""
         remote = {f"{group.key}/{name}": list(buses) for group in self.groups for name, buses in group.remote}
