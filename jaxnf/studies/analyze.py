@@ -64,7 +64,8 @@ def analyze(
     tell("Computing the normal form")
     indices = forecast.form.indices(forecast.anchor.state)
     forced = forced_paths(scenario, TIMES, forecast.anchor)
-    outcomes = forecast.outcomes | {
+    estimates = {method: forecast.estimate(method) for method in forecast.form.methods}
+    outcomes = {method: forecast.outcome(method) for method in estimates} | {
         name: path.reason if path.states is None else path.states for name, path in forced.items()
     }
     angles = {name: forecast.deviation(states) for name, states in outcomes.items() if not isinstance(states, str)}
@@ -89,7 +90,7 @@ def analyze(
         angles=angles,
         simulated_angles=simulated if simulation else None,
         errors={name: errors.get(name) for name in outcomes},
-        estimated_errors={name: value if value < np.inf else None for name, value in forecast.estimates.items()},
+        estimated_errors={name: value if value < np.inf else None for name, value in estimates.items()},
         failures={name: why for name, why in outcomes.items() if isinstance(why, str)},
         unmeasured=unmeasured,
         method=method,
@@ -176,7 +177,7 @@ def _cautions(forecast: Forecast, error: float, verdict: Verdict) -> Iterator[st
     if forecast.anchor.lasting_limits and verdict.status != "outside":
         yield f"These limits are reached throughout, and no series sees them: {some_of(forecast.anchor.lasting_limits, 4)}."
     if "3-3-3R" not in forecast.paths:
-        yield f"There are no large-swing values: {forecast.outcomes['3-3-3R']}."
+        yield f"There are no large-swing values: {forecast.outcome('3-3-3R')}."
     elif verdict.status != "outside" and error > TRUSTED_ERROR:
         yield f"The large-swing values come from 3-3-3R, whose error is {error:.2g}: read them as rough."
     elif float(forecast.transient.conditioning()) < _POOR_CONDITIONING:

@@ -10,7 +10,7 @@ from jaxnf.modal import NormalForm, Spectrum, normal_form_for
 from jaxnf.modal.normal_transient import NormalTransient
 from jaxnf.simulation.scenario import HORIZON, LATEST_ANCHOR, Anchor, Scenario
 from jaxnf.simulation.trajectory import SAMPLE_SECONDS
-from jaxnf.studies.verdict import Evidence, best_estimated
+from jaxnf.studies.verdict import CANDIDATES, Evidence, best_estimated
 
 TIMES = np.arange(round(HORIZON / SAMPLE_SECONDS) + 1) * SAMPLE_SECONDS
 # Without a reference simulation, the solver stops once the limits have been idle for this long.
@@ -50,27 +50,27 @@ class Forecast:
     def transient(self) -> NormalTransient:
         return self.form.transient(self.anchor.state, TIMES)
 
-    @cached_property
-    def outcomes(self) -> dict[str, np.ndarray | str]:
-        """For each method its states, or why it has none."""
-        outcomes: dict[str, np.ndarray | str] = {}
-        for method in self.form.methods:
-            if self.scenario.progress:
-                self.scenario.progress(f"Predicting the swing: {method}")
-            prediction = self.transient.predict(method)
-            outcomes[method] = prediction.reason or np.asarray(prediction.states)
-        return outcomes
+    def outcome(self, method: str) -> np.ndarray | str:
+        """The method's states, or why it has none."""
+        if self.scenario.progress:
+            self.scenario.progress(f"Predicting the swing: {method}")
+        prediction = self.transient.predict(method)
+        return prediction.reason or np.asarray(prediction.states)
+
+    def estimate(self, method: str) -> float:
+        return (
+            float(self.transient.error_estimate(method, self.observed)) if self.transient.predict(method).ok else np.inf
+        )
 
     @cached_property
     def paths(self) -> dict[str, np.ndarray]:
-        return {method: states for method, states in self.outcomes.items() if not isinstance(states, str)}
+        """Of the methods that can be recommended without a simulation."""
+        outcomes = {method: self.outcome(method) for method in CANDIDATES}
+        return {method: states for method, states in outcomes.items() if not isinstance(states, str)}
 
     @cached_property
     def estimates(self) -> dict[str, float]:
-        return {
-            method: float(self.transient.error_estimate(method, self.observed)) if method in self.paths else np.inf
-            for method in self.outcomes
-        }
+        return {method: self.estimate(method) for method in CANDIDATES}
 
     @cached_property
     def method(self) -> str:

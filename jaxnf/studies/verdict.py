@@ -11,7 +11,10 @@ Status = Literal["trusted", "doubtful", "outside"]
 TRUSTED_ERROR = 0.10
 DOUBTFUL_ERROR = 0.30
 
-# Without a simulation. docs/verdict.md shows how these were set, and how they do on other grids.
+# The published normal forms are reported too, but are all but never better than these.
+CANDIDATES = ("linear", "series-2", "series-3", "3-3-3R", "3-3-3R+")
+
+# Without a simulation. docs/results.md shows how these were set, and how they do on other grids.
 TRUSTED_ESTIMATE = 0.04
 DOUBTFUL_ESTIMATE = 0.30
 _TRUSTED_GAP = 0.25
@@ -37,7 +40,7 @@ class Evidence:
 
 def best_estimated(estimates: Mapping[str, float]) -> str:
     """Where even the best is poor the estimates cannot rank the methods, and linear at least stays bounded."""
-    best = min(estimates, key=lambda method: estimates[method])
+    best = min((method for method in CANDIDATES if method in estimates), key=lambda method: estimates[method])
     return best if estimates[best] < _USABLE_ESTIMATE else "linear"
 
 
