@@ -12,6 +12,5 @@ def bundled_paths() -> dict[str, Path]:
 def bundled_cases() -> dict[str, str]:
     """The one-line description of each bundled case, by name."""
     return {
-        name: tomllib.loads(path.read_text(encoding="utf-8"))["description"]
-        for name, path in bundled_paths().items()
+        name: tomllib.loads(path.read_text(encoding="utf-8"))["description"] for name, path in bundled_paths().items()
     }

@@ -9,6 +9,8 @@ from jaxnf.grid.case import Case, Generator, Load, Shunt
 
 def check_case(case: Case, source: str) -> None:
     """`source` starts any message."""
+    if not case.buses:
+        raise InputError(f"{source} has no bus in service. Add one.")
     _check_names(case, source)
     _check_connections(case, source)
 

@@ -10,6 +10,7 @@ from jaxnf.grid.devices import MODELS, Device
 from jaxnf.io.draft import Draft
 from jaxnf.io.dyr_records import DyrRecord, has_spare_value, read_model, split_records
 from jaxnf.io.files import TextFile
+from jaxnf.io.records import is_quoted
 
 # Relays, load shedding, monitors and scripted events: none is part of the vector field.
 _PASSED_OVER = re.compile(
@@ -94,7 +95,7 @@ class _Reader:
 
     def _read_unit(self, record: DyrRecord, cls: type[Device] | None) -> None:
         # An unknown model may belong to something that has a name in place of a bus, such as a dc line.
-        on_bus = cls is not None or (record.text("bus").isdecimal() and record.kind[-2:] not in _LOAD_SCOPES)
+        on_bus = cls is not None or not (is_quoted(record.fields[0]) or record.kind[-2:] in _LOAD_SCOPES)
         key = (record.integer("bus", None) if on_bus else -1, record.label("id"))
         if key in self.idle:
             self.passed_over["for machines out of service"] += 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from jaxnf.grid.case import Model
 from jaxnf.grid.devices import Device
 from jaxnf.io.files import TextFile
-from jaxnf.io.records import Record, is_quoted, split_line, to_number, unquote
+from jaxnf.io.records import Record, split_line, to_number, unquote
 
 _LAYOUT = {"bus": 0, "model": 1, "id": 2, "user model": 3}
 FIRST_VALUE = 3
@@ -65,7 +65,7 @@ def read_model(record: DyrRecord, cls: type[Device], impedance: complex | None =
     values = {}
     for name, text in zip(names, texts, strict=False):
         value = to_number(unquote(text))
-        if value is None and not (is_quoted(text) and not unquote(text)):
+        if value is None and name != "circuit":  # the one field that may be text; no model computes with it
             raise record.error(f"{name} is {text!r:.40}, but must be a finite number. Correct it.")
         values[name] = value or 0.0
     if impedance is not None:

@@ -13,7 +13,8 @@ from jaxnf.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-MAX_FILE_BYTES = 128 * 2**20
+MAX_FILE_BYTES = 64 * 2**20
+MAX_LINES = 1_000_000
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -80,6 +81,8 @@ def decode(data: bytes, path: Path) -> TextFile:
             text = data[len(mark) :].decode(encoding)
         except UnicodeDecodeError:
             continue
+        if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+            raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines. Check the path, or reduce the grid.")
         if "\0" not in text:
             return TextFile(path, text, encoding, mark)
     raise InputError(f"{path} is not a text file, or is damaged. Export the case as text and try again.")

@@ -11,7 +11,7 @@ from jaxnf.io.files import TextFile
 from jaxnf.io.raw_converters import add_converters
 from jaxnf.io.raw_sections import RawFile, read_sections
 from jaxnf.io.raw_transformers import add_transformers
-from jaxnf.io.records import Record
+from jaxnf.io.records import HIGHEST_VOLTAGE, Record
 
 
 def read_raw(file: TextFile) -> tuple[Case, Draft]:
@@ -121,7 +121,7 @@ def _behind_step_up(draft: Draft, record: Record, generator: Generator) -> Gener
 
     voltage = inner + impedance * (complex(generator.p, generator.q) / inner).conjugate()
     name = f"terminal {bus.id} {record.label('id')}"
-    terminal = draft.add_inner_bus(name, abs(voltage) or 1.0, math.degrees(cmath.phase(voltage)))
+    terminal = draft.add_inner_bus(name, min(abs(voltage), HIGHEST_VOLTAGE) or 1.0, math.degrees(cmath.phase(voltage)))
     draft.branches.append(Branch(bus.id, terminal, r=impedance.real, x=impedance.imag, tap=tap))
     draft.notes["Step-up transformers in generator records got terminal buses"].append(f"{terminal} (at {bus.id})")
     power = at_terminal(generator.q)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from jaxnf.errors import InputError
 from jaxnf.io.files import TextFile
@@ -13,7 +14,7 @@ from jaxnf.io.files import TextFile
 _FIELD = re.compile(
     r"""\s*+(?:
         (?P<field>'(?:[^']++|''|'(?=[^\W\d_]))*'|"[^"]*+"|(?:[^\s,/'"@]|@(?!!))++|(?=,))\s*+,?
-        |(?:/|@!|$).*
+        |(?P<comment>(?:/|@!|$).*)
         |(?P<unclosed>.+)
     )""",
     re.VERBOSE,
@@ -39,12 +40,12 @@ def field_spans(line: str) -> list[tuple[int, int]]:
 def split_line(file: TextFile, number: int, line: str) -> tuple[list[str], str]:
     """The fields of a line, quotes kept, and the comment from its slash on."""
     fields: list[str] = []
-    for match in _FIELD.finditer(plain(line)):
-        if match["unclosed"]:
-            raise InputError(f"{file.place(number)}: the quote at {match['unclosed']!r:.40} never ends. Close it.")
-        if match["field"] is None:
-            return fields, match[0].strip()
-        fields.append(match["field"])
+    for text, comment, unclosed in _FIELD.findall(plain(line).strip())[:-1]:  # the last match is the line's end
+        if unclosed:
+            raise InputError(f"{file.place(number)}: the quote at {unclosed!r:.40} never ends. Close it.")
+        if comment:
+            return fields, comment
+        fields.append(text)
     return fields, ""
 
 
@@ -56,6 +57,7 @@ def is_quoted(text: str) -> bool:
     return text.startswith(("'", '"'))
 
 
+@lru_cache(maxsize=4096)  # most fields of a file repeat
 def to_number(text: str) -> float | None:
     match = _NUMBER.fullmatch(text)
     if match is None:
@@ -87,12 +89,15 @@ class Record:
         return self.file.place(self.line)
 
     def error(self, problem: str) -> InputError:
-        start = " ".join(self.fields[:3])[:48]
+        start = "".join(filter(str.isprintable, " ".join(self.fields[:3])[:48]))
         return InputError(f"{self.place}: {self.kind} record ({start} ...): {problem}")
 
     def text(self, name: str, default: str = "") -> str:
-        position = self.layout.get(name, len(self.fields))
-        return (unquote(self.fields[position]) if position < len(self.fields) else "") or default
+        try:
+            text = self.fields[self.layout[name]]
+        except LookupError:
+            return default
+        return (unquote(text) if text[:1] in "'\"" else text) or default
 
     def label(self, name: str) -> str:
         """A machine, load or circuit id."""

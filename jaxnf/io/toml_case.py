@@ -85,7 +85,7 @@ def _validate(file: TextFile, document: dict[str, Any]) -> CaseTable:
     if version != VERSION:
         raise InputError(
             f"{file.path.name} has version = {version!r}, and this jaxnf reads version = {VERSION}. "
-            "Correct it, or upgrade jaxnf."
+            "Write the number without quotes, or upgrade jaxnf."
         )
     try:
         return CaseTable.model_validate(document)

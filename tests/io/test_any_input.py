@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from jaxnf.errors import InputError
 from jaxnf.io.toml_writer import case_text
-from tests.io.sample_files import DYR, MATPOWER, RAW, TOML, read
+from tests.io.sample_files import DYR, MATPOWER, RAW, SAMPLES, TOML, read
 
+CONVERTERS = (SAMPLES / "converters.raw").read_text(encoding="utf-8")
 DAMAGE = [
     "",
     "0",
@@ -36,7 +37,7 @@ DAMAGE = [
 
 @pytest.mark.parametrize(
     ("text", "suffix"),
-    [(RAW, ".raw"), (DYR, ".dyr"), (MATPOWER, ".m"), (TOML, ".toml")],
+    [(CONVERTERS, ".raw"), (DYR, ".dyr"), (MATPOWER, ".m"), (TOML, ".toml")],
     ids=["raw", "dyr", "m", "toml"],
 )
 @settings(max_examples=150)
@@ -52,3 +53,9 @@ def test_a_damaged_file_is_refused_or_gives_a_sound_case(text, suffix, edits):
     else:
         assert all(map(math.isfinite, case.parameters().values()))
         assert read(case_text(case), ".toml") == case
+
+
+def test_the_undamaged_file_with_converters_solves():
+    case = read(CONVERTERS)
+    assert [len(case.buses), len(case.loads), len(case.generators)] == [7, 6, 5]
+    assert abs(case.power_flow().voltage).min() > 0.9

@@ -75,6 +75,7 @@ def test_records_without_effect_are_named_and_passed_over(extra, words):
         (DYR + "1 'GENCLS' 1 3 0 /", "line 1 already gives the machine"),
         ("9 'GENCLS' 1 3 0 /", "belong together"),
         ("// nothing\n", "no records"),
+        ("Dynamic data\n" + DYR, "grid.dyr:1: .*BUS"),
         (DYR + "1.5 2.5 /", "grid.dyr:7: .*a model name"),
     ],
     ids=lambda value: value if "\n" not in value else "",
@@ -130,3 +131,10 @@ def test_matpower_machines_are_numbered_on_their_bus():
 def test_a_toml_case_takes_no_dyr_file():
     with pytest.raises(InputError, match="its own dynamic models"):
         read(TOML, ".toml", DYR)
+
+
+@pytest.mark.parametrize("circuit", ["'0 '", "'BL'", "' '"])
+def test_a_plant_record_may_hold_a_circuit_id_as_text(circuit):
+    values = "0 0 0 0.02 18 5 0 0.05 0 0 0 0 0.1 -0.1 -0.01 0.01 0.4 -0.4 1 0.05 0.25 -0.01 0.01 99 -99 1.2 0 0.1 0 0"
+    plant = read(RAW, dyr=f"{DYR}2 'REPCA1' A 0 0 0 {circuit} {values} /").generators[1].models["plant"]
+    assert (plant.parameters["circuit"], plant.parameters["kp"]) == (0, 18)

@@ -68,6 +68,9 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
     (tmp_path / "big.raw").write_bytes(b" " * (2**20 + 1))
     with pytest.raises(InputError, match="limit of 1 MiB"):
         load_case(tmp_path / "big.raw")
+    (tmp_path / "long.raw").write_bytes(b"\n" * (files.MAX_LINES + 1))
+    with pytest.raises(InputError, match="limit of 1,000,000 lines"):
+        load_case(tmp_path / "long.raw")
 
 
 @pytest.mark.parametrize("name", bundled_cases())

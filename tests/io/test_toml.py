@@ -88,3 +88,10 @@ def test_an_unknown_model_can_be_skipped():
     case = read(changed(TOML, '"SEXS"', '"NOVEL"'), ".toml", skip_unknown=True)
     assert case.skipped_models == ("WT3G1", "NOVEL") and warns(case, "NOVEL", "G1, Süd")
     assert [set(generator.models) for generator in case.generators] == [{"machine"}] * 2
+
+
+def test_the_example_in_the_manual_solves():
+    page = (SAMPLES.parents[2] / "docs" / "case-format.md").read_text(encoding="utf-8")
+    case = read(page.split("```toml")[1].split("```")[0], ".toml")
+    assert case.parameters()["G2.machine.h"] == 3
+    assert abs(case.power_flow().voltage[:2]) == pytest.approx([1.03, 1.02])
