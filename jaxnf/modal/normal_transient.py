@@ -24,7 +24,7 @@ from jaxnf.modal.tracing import is_traced
 from jaxnf.modal.transformation import RECIPES, NearResonance, Split, split
 from jaxnf.modal.transient import Path, Transient
 
-_USUAL_STEPS, _TRACED_STEPS, _MOST_STEPS = 128, 512, 2**16
+_USUAL_STEPS, _TRACED_STEPS, _MOST_STEPS = 128, 512, 2**15
 _RADIANS_A_STEP = 0.4
 
 
@@ -112,12 +112,10 @@ class NormalTransient(Transient):
         path = run(steps)
         if is_traced(path.status):
             return path
-        # A coarse grid can also blow up, so divergence gets one more try; a large error gets as many as fit.
-        if int(path.status) == Status.DIVERGED:
-            path = run(steps := 4 * steps)
-        while int(path.status) == Status.TOO_FEW_STEPS and 4 * steps <= _MOST_STEPS:
-            path = run(steps := 4 * steps)
-        return path
+        # A coarse grid can also blow up, so divergence gets one finer grid, and a large error gets two.
+        if int(path.status) != Status.OK:
+            path = run(4 * steps)
+        return run(16 * steps) if int(path.status) == Status.TOO_FEW_STEPS else path
 
 
 @staged

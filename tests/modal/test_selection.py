@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -46,14 +47,24 @@ def test_the_least_damped_and_the_most_excited_modes_are_kept():
     np.testing.assert_allclose(nf.coupling, normal_form(smooth, REST, ARGS, modes=nf.modes).coupling)
 
 
+def drifting(x, slow):
+    """An oscillator whose stiffness follows the other states."""
+    return jnp.concatenate([jnp.array([x[1], -(16 + x[2:].sum()) * x[0] - 0.1 * x[1]]), slow @ x[2:]])
+
+
 def test_slow_directions_stand_in_for_many_defective_modes():
-    start = 3 * direction(0, SIZE)
-    reference = simulate(smooth, start, ARGS)
-    nf = normal_form_for(smooth, REST, ARGS, start)
-    alone = normal_form(smooth, REST, ARGS, modes=nf.modes)
-    with_slow, without = (relative_error(form.response(start, TIMES), reference) for form in (nf, alone))
-    assert with_slow < without / 2
-    assert with_slow < relative_error(nf.response(start, TIMES, "linear"), reference) / 10
+    slow, start = with_blocks(*SLOW)[0], np.concatenate([[1, 0], np.full(30, 0.2)])
+    reference = simulate(drifting, start, slow)[:, 0]
+    nf = normal_form_for(drifting, np.zeros(32), slow, start)
+    alone = normal_form(drifting, np.zeros(32), slow, modes=nf.modes)
+    with_slow, without = (relative_error(form.response(start, TIMES)[:, 0], reference) for form in (nf, alone))
+    assert with_slow < 0.01
+    assert without > 0.3
+
+
+def test_there_need_be_no_slow_mode():
+    nf = normal_form_for(drifting, np.zeros(32), -50 * np.eye(30), np.ones(32))
+    assert len(nf.eigenvalues) == 2
 
 
 def test_identical_units_are_kept_together():
