@@ -11,12 +11,20 @@ from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
 from jaxnf.kernels import static_kernel
 
-_RELATIVE_TOLERANCE = 1e-8
-_ABSOLUTE_TOLERANCE = 1e-9
-_FIRST_STEP = 1e-3
 # A solver that needs a shorter step has met equations with no solution.
 _SHORTEST_STEP = 1e-15
 MOST_STEPS = 8000
+
+
+class Accuracy(NamedTuple):
+    """By default, that of the reference simulation."""
+
+    relative: Any = 1e-8
+    absolute: Any = 1e-9
+    first_step: Any = 1e-3
+
+
+REFERENCE = Accuracy()
 
 
 class Stretch(NamedTuple):
@@ -33,7 +41,9 @@ class _Place(NamedTuple):
 
 
 @static_kernel(0, 4)
-def advance(field: Field, params: Params, start: Array, times: Array, stiff: bool) -> Stretch:
+def advance(
+    field: Field, params: Params, start: Array, times: Array, stiff: bool, accuracy: Accuracy = REFERENCE
+) -> Stretch:
     """The absolute state at `times`, from `start` at time zero.
 
     This drives diffrax's solver and step controller itself. `diffeqsolve` checks its save times by a host
@@ -42,7 +52,7 @@ def advance(field: Field, params: Params, start: Array, times: Array, stiff: boo
     import diffrax  # slow to import, and not needed once this kernel is stored
 
     term = diffrax.ODETerm(lambda _, x, params: field.dynamics.rates(field.frame.aligned(x, params), params))
-    controller = diffrax.PIDController(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, pcoeff=0.3, icoeff=0.4)
+    controller = diffrax.PIDController(accuracy.relative, accuracy.absolute, pcoeff=0.3, icoeff=0.4)
     solver: Any = diffrax.Tsit5(scan_kind="lax")
     if stiff:
         solver = diffrax.Kvaerno5(diffrax.VeryChord(controller.rtol, controller.atol, controller.norm), scan_kind="lax")
@@ -69,7 +79,7 @@ def advance(field: Field, params: Params, start: Array, times: Array, stiff: boo
         here, target, *_, steps = carry
         return (here.time < end) & (steps < MOST_STEPS) & (target - here.time > _SHORTEST_STEP)
 
-    target, control = controller.init(term, zero, end, start, zero + _FIRST_STEP, params, solver.func, order)
+    target, control = controller.init(term, zero, end, start, zero + accuracy.first_step, params, solver.func, order)
     here = _Place(zero, start, solver.init(term, zero, target, start, params))
     unreached = jnp.full((len(times), len(start)), jnp.inf)
     return Stretch(*jax.lax.while_loop(unfinished, step, (here, target, control, 0, unreached, 0))[-2:])

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxnf.errors import InputError
 from jaxnf.grid.case import Case
-from jaxnf.grid.frame import Field
-from jaxnf.grid.point import Params
+from jaxnf.grid.frame import Field, Frame
+from jaxnf.grid.point import Params, Switching
 from jaxnf.grid.system import System, margins
 from jaxnf.simulation.disturbance import LONGEST_SECONDS, Disturbance, faulted, resolve_steps, tripped
 from jaxnf.simulation.integrate import MOST_STEPS, advance, observe_all
@@ -21,7 +21,7 @@ SAMPLE_SECONDS = 0.01
 _CHUNK = 50
 _MOST_VALUES = 2e8
 # A machine this far from where it started, against its reference, has slipped a pole.
-_SLIPPED = 1.5 * math.pi
+SLIPPED = 1.5 * math.pi
 
 Progress = Callable[[str], None]
 
@@ -87,8 +87,7 @@ class Simulator:
         lasting = system.params_for(after, steps) if steps or disturbance.trip else system.params
         self._stages = [(end, replace(params, drift=None)) for end, params in [*self._stages, (math.inf, lasting)]]
         self._start = self._state = np.asarray(system.absolute(system.equilibrium))
-        rotors = system.model.rotor_states("delta")
-        self._rotors = rotors[[after.online[system.model.dynamics.states[place].generator] > 0 for place in rotors]]
+        self._rotors = running_rotors(system, after)
         self._time, self._stiff = 0.0, False
         self._samples: list[_Samples] = []
         self.lost_synchronism: float | None = None
@@ -169,19 +168,33 @@ class Simulator:
         if solved < len(times):
             self._give_up(float(times[solved]))
         self._samples.append(_Samples(times[:solved], jax.tree.map(lambda values: values[:solved], seen)))
-        slipped = (self._swings(states) > _SLIPPED).any(axis=1)
+        slipped = (self._swings(states) > SLIPPED).any(axis=1)
         if self.lost_synchronism is None and slipped.any():
             self.lost_synchronism = float(times[slipped.argmax()])
 
     def _swings(self, states: np.ndarray) -> np.ndarray:
-        moved = states - self._start
-        return np.abs(moved - self._field.frame.reference_angles(moved))[:, self._rotors]
+        return rotor_swings(self._field.frame, self._rotors, states - self._start)
 
     def _give_up(self, time: float) -> None:
-        self.stopped = (
-            f"the equations have no solution past {time:.3f} s: the voltage collapses under loads or inverters "
-            "that hold their power, or a state grows without bound"
-        )
+        self.stopped = no_solution_past(time)
+
+
+def no_solution_past(time: float) -> str:
+    return (
+        f"the equations have no solution past {time:.3f} s: the voltage collapses under loads or inverters "
+        "that hold their power, or a state grows without bound"
+    )
+
+
+def running_rotors(system: System, switching: Switching) -> np.ndarray:
+    """The positions in the absolute state of the angles of the machines in service."""
+    rotors = system.model.rotor_states("delta")
+    return rotors[[switching.online[system.model.dynamics.states[place].generator] > 0 for place in rotors]]
+
+
+def rotor_swings(frame: Frame, rotors: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """How far each rotor has moved against its reference, from changes of the absolute state."""
+    return np.abs(moved - frame.reference_angles(moved))[..., rotors]
 
 
 def _padded(rows: np.ndarray) -> np.ndarray:
