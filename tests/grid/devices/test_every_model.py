@@ -77,6 +77,7 @@ def grid():
     return every_model().system()
 
 
+@pytest.mark.slow
 def test_a_grid_of_every_model_starts_flat_and_has_no_false_mode(grid):
     assert {group.model for group in grid.model.wiring.groups} == set(BUILT_IN.values())
     assert abs(grid.at_rest.rates).max() < 1e-8
@@ -86,6 +87,7 @@ def test_a_grid_of_every_model_starts_flat_and_has_no_false_mode(grid):
     assert eigenvalues.real.max() < -0.01
 
 
+@pytest.mark.slow
 def test_a_grid_of_every_model_rides_through_a_fault_at_the_hub(grid):
     run = jaxnf.simulate(grid, jaxnf.Disturbance(fault=2, clear=0.05), 5)
     assert not run.stopped

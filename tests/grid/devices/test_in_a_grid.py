@@ -30,6 +30,7 @@ def test_a_stiff_vsm_obeys_the_swing_equation_of_its_line():
     np.testing.assert_allclose(np.sort_complex(eigenvalues(case)), np.sort_complex(expected), rtol=2e-4)
 
 
+@pytest.mark.slow
 def test_a_gain_of_zero_has_its_states_only_if_it_varies():
     case = star([[model("TwoAxis", xq1=0.3), model("SEXS"), model("SpeedPSS", k=0)]])
     fixed, varied = case.system(), case.system(vary=["U0.stabilizer.k"])
@@ -54,6 +55,7 @@ def test_an_integrator_inside_a_dead_band_is_no_mode(plant):
 
 
 @pytest.mark.parametrize("bus", [2, 10])
+@pytest.mark.slow
 def test_an_inverter_rides_through_a_solid_fault(plant, bus):
     run = jaxnf.simulate(plant, jaxnf.Disturbance(fault=bus, clear=0.15), 4)
     assert not run.stopped
