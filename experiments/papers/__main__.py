@@ -17,6 +17,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "output")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_cpu_enable_async_dispatch", False)  # handing small kernels to a thread costs more
     for name in options.only or SCRIPTS:
         wall, cpu = time.perf_counter(), time.process_time()
         output = Output(options.out / name, options.quick)

@@ -3,13 +3,14 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.integrate import solve_ivp
 
 import jaxnf
 
@@ -54,33 +55,34 @@ def _text(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
-_rate = jax.jit(lambda f, x, args: f(x, args), static_argnums=0)
+@partial(jax.jit, static_argnums=0)
+def _runge_kutta(f: Any, start: Any, args: Any, ts: Any, longest: float, drive: Any = None, omega: float = 0) -> Any:
+    def interval(x: Any, ends: Any) -> tuple[Any, Any]:
+        count = jnp.ceil((ends[1] - ends[0]) / longest - 1e-9).astype(int)
+        h = (ends[1] - ends[0]) / count
+
+        def step(number: Any, x: Any) -> Any:
+            def stage(rate: Any, share: Any) -> tuple[Any, Any]:
+                now = args if drive is None else drive(args, jnp.sin(omega * (ends[0] + (number + share) * h)))
+                return (f(x + share * h * rate, now),) * 2
+
+            return x + h / 6 * np.array([1, 2, 2, 1]) @ jax.lax.scan(stage, 0 * x, np.array([0, 0.5, 0.5, 1]))[1]
+
+        return (jax.lax.fori_loop(0, count, step, x),) * 2
+
+    return jax.lax.scan(interval, start, jnp.column_stack([jnp.append(0, ts[:-1]), ts]))[1]
 
 
-def solve(f: Callable[[Any, Any], Any], start: Any, args: Any, ts: np.ndarray, rtol: float = 1e-9) -> np.ndarray:
-    """The states at `ts`, by SciPy."""
-    args = jax.device_put(args)
-    return _solve(lambda _, x: _rate(f, x, args), start, ts, rtol)
+def solve(f: Callable[[Any, Any], Any], start: Any, args: Any, ts: np.ndarray, longest: float = 1e-3) -> np.ndarray:
+    """The states at `ts`, by the classical Runge-Kutta method with steps up to `longest`."""
+    return np.asarray(_runge_kutta(f, np.asarray(start, float), args, ts, longest))
 
 
-def steady_swing(system: jaxnf.System, inputs: Mapping[str, float], seconds: float) -> Callable[[float], np.ndarray]:
-    """A function from a frequency to half of each state's range, after `seconds` of a sinusoid from rest."""
-    drive = jaxnf.grid_drive(system, inputs)
-    rate = jax.jit(lambda x, u: system.field(x, drive(system.params, u)))
-
-    def at(hertz: float) -> np.ndarray:
-        ts = seconds + np.linspace(0, 1 / hertz, 200)
-        path = _solve(lambda t, x: rate(x, np.sin(2 * np.pi * hertz * t)), system.equilibrium, ts, 1e-6)
-        return np.ptp(path, axis=0) / 2
-
-    return at
-
-
-def _solve(rate: Callable[[float, Any], Any], start: Any, ts: np.ndarray, rtol: float) -> np.ndarray:
-    found = solve_ivp(lambda t, x: np.asarray(rate(t, x)), (0, ts[-1]), start, "DOP853", ts, rtol=rtol, atol=rtol / 100)
-    if not found.success:
-        raise RuntimeError(found.message)
-    return found.y.T
+def steady_swing(system: jaxnf.System, inputs: Mapping[str, float], hertz: float, seconds: float) -> np.ndarray:
+    """Half of each state's range, after `seconds` of a sinusoid from rest."""
+    ts, drive = seconds + np.linspace(0, 1 / hertz, 200), jaxnf.grid_drive(system, inputs)
+    path = _runge_kutta(system.field, system.equilibrium, system.params, ts, 4e-3, drive, 2 * np.pi * hertz)
+    return np.ptp(np.asarray(path), axis=0) / 2
 
 
 def swing(system: jaxnf.System, bus: int, clear: float, seconds: float) -> tuple[np.ndarray, np.ndarray]:

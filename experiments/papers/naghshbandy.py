@@ -49,7 +49,7 @@ def example_1(out: Output, rate: float = -0.1) -> None:
     ts, rows, scaled = np.linspace(0, 60, 301), [], np.linspace(0.001, 0.45, 200)
     with out.figure("figures_1_to_3", "Example 1", columns=3) as (left, middle, right):
         for start in (0.01, 0.03, 0.0499, 0.06):
-            exact = solve(scalar, [start], rate, ts)
+            exact = solve(scalar, [start], rate, ts, 0.05)
             found = {method: form.predict([start], ts, method) for method in METHODS}
             errors = {m: p.reason or np.linalg.norm(p.states - exact) / np.linalg.norm(exact) for m, p in found.items()}
             rows.append({"y0": start} | errors)
@@ -76,7 +76,7 @@ def planar(x: Any, alpha: float) -> Any:
 def resonance(out: Output) -> None:
     ts, start, rows = np.linspace(0, 40, 201), np.array([0.3, 0.1]), []
     for alpha in (-0.45, -0.41, -0.4001, -0.4):
-        form, exact = jaxnf.normal_form(planar, np.zeros(2), alpha), solve(planar, start, alpha, ts)
+        form, exact = jaxnf.normal_form(planar, np.zeros(2), alpha), solve(planar, start, alpha, ts, 0.05)
         found, terms = {m: form.predict(start, ts, m) for m in METHODS}, jaxnf.series_terms(form, start)
         row = {m: p.reason or np.linalg.norm(p.states - exact) / np.linalg.norm(exact) for m, p in found.items()}
         closed = np.linalg.norm(terms.response(ts) - exact) / np.linalg.norm(exact)
@@ -85,7 +85,7 @@ def resonance(out: Output) -> None:
 
 
 def regions(out: Output) -> None:
-    count, ts, rows = 9 if out.quick else 35, np.linspace(0, 50, 126), []
+    count, ts, rows = 9 if out.quick else 31, np.linspace(0, 50, 126), []
     x1, x2 = np.meshgrid(np.linspace(-6, 6, count), np.linspace(-3, 3, count))
     cell, alphas = (x1[0, 1] - x1[0, 0]) * (x2[1, 0] - x2[0, 0]), (-0.41,) if out.quick else (-0.41, -0.45)
     title = "Example 2. Light gray: unstable. Dark gray: stable, but 2-2-1 has no inverse. Lines: L = 2.5"

@@ -28,7 +28,7 @@ def case_1(out: Output, system: jaxnf.System, form: Any) -> None:
     cut = jaxnf.Scenario(system, jaxnf.Disturbance(step={"branch?-3:1.x": 1e6})).run_to(0.19)
     cleared = cut.states[np.abs(cut.time - 0.19).argmin(), [cut.state_names.index(n) for n in system.state_names]]
     ts = np.linspace(0, 1.5, 1501)
-    rising = solve(system.field, cleared, system.params, ts[:300])
+    rising = solve(system.field, cleared, system.params, ts)
     start = rising[rising[:, system.angles[0]].argmax()]
     exact = solve(system.field, start, system.params, ts)
     found = {m: form.predict(None, ts, m, x_start=start) for m in ("LNM", "NF2", "NF3", "DNF3", "FDNF3", "coupled")}
@@ -63,13 +63,13 @@ def case_2(out: Output, system: jaxnf.System, form: Any) -> None:
 def sinusoid(
     axes: Any, system: jaxnf.System, inputs: dict[str, float], band: Any, checked: list[float], seconds: float
 ) -> list[dict[str, Any]]:
-    found, simulate = jaxnf.sweep(system, inputs, band), steady_swing(system, inputs, seconds)
+    found = jaxnf.sweep(system, inputs, band)
     hertz, state, rows = found.curve.frequency_hz, system.state_names.index(found.observed), []
     for target in checked:
         place = int(np.where(found.curve.between_folds, np.inf, abs(hertz - target)).argmin())
         rows.append(
             {"case": system.case.name, "Hz": hertz[place], "linear": found.linear[place]}
-            | {"curve": found.amplitude[place], "simulated": simulate(hertz[place])[state]}
+            | {"curve": found.amplitude[place], "simulated": steady_swing(system, inputs, hertz[place], seconds)[state]}
         )
     axes.plot(hertz, found.linear, "C0", label="linear")
     axes.plot(hertz, np.where(found.curve.between_folds, np.nan, found.amplitude), "C1", label="nonlinear")

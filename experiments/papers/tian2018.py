@@ -130,7 +130,7 @@ def case_2(out: Output, system: jaxnf.System, start: np.ndarray) -> tuple[Any, n
             rows[-1] |= {"published SI": si, "SI": indices.si[j], "SI over 10 s": indices.si_horizon[j]}
     out.table("table_7", f"Table VII: stability indices {indices.reason}", rows)
     ts, efd = np.linspace(0, 3, 3001), system.state_names.index("G1.exciter.efd")
-    exact, transient, rows = solve(system.field, start, system.params, ts, 1e-7), form.transient(start, ts), []
+    exact, transient, rows = solve(system.field, start, system.params, ts), form.transient(start, ts), []
     with out.figure("figure_4", "Case 2 without limits: the envelope of G1's field voltage") as axes:
         found = {method: transient.predict(method) for method in METHODS}
         for name, path in ({"simulation": exact} | {m: p.states for m, p in found.items() if p.ok}).items():
@@ -177,9 +177,9 @@ def cycles(out: Output, case: jaxnf.Case) -> None:
         form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=[growing])
         (cycle,) = jaxnf.limit_cycles(form)
         start = system.equilibrium + 2 * cycle.radius * form.right[:, 0].real
-        ts = max(2.5 / growing.real, 3) + np.linspace(0, 0.2, 1001)
+        ts = max(2.5 / growing.real, 3) + np.linspace(0, 0.2, 3001)
         simulated, efd = (
-            np.ptp(solve(system.field, start, system.params, ts, 1e-7), axis=0) / 2,
+            np.ptp(solve(system.field, start, system.params, ts), axis=0) / 2,
             cycle.amplitudes.argmax(),
         )
         rows.append({"limiter": limiter, "Ka": gain, "growth rate": growing.real, "state": system.state_names[efd]})

@@ -21,6 +21,8 @@ _PARENTS = 6
 # A combination is expected to be this much smaller for each further factor.
 _WEAKER = 0.3
 _FREQUENCY_DRIFT = 0.02
+# A term whose expected height is below this fraction of a peak does not explain it.
+_LEAST_SHARE = 0.01
 
 Combination = tuple[tuple[int, int], ...]
 
@@ -105,7 +107,8 @@ def labeled_spectrum(
 
     def explain(place: int) -> Peak:
         misses = np.abs(hertz[place] - centers) / widths
-        scores = np.minimum(expected / magnitude[place], 0.7**extra) * np.exp(-(misses**2)) * (misses < 2)
+        plausible = (misses < 2) & (expected > _LEAST_SHARE * magnitude[place])
+        scores = np.minimum(expected / magnitude[place], 0.7**extra) * np.exp(-(misses**2)) * plausible
         best = [row for row in np.argsort(-scores)[:3] if scores[row] > scores.max() / 3]
         labels = [_label(combinations[row], names) for row in best] or ["unexplained"]
         found = combinations[best[0]] if best else ()
