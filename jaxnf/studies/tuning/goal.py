@@ -29,6 +29,7 @@ Points = Sequence[Mapping[str, float]]
 
 # The guard defends this damping ratio in every mode, or half of what the mode started with if that is less.
 SAFE_DAMPING = 0.03
+_LEAST_FLOOR = 1e-3
 # The widths of the smooth maxima. Growth rates are weighed as the energies that they lead to over the horizon.
 _DAMPING_WIDTH = 0.01
 _GROWTH_WIDTH = 1 / (2 * HORIZON)
@@ -155,8 +156,9 @@ def _combine(
         value = unit = sum(parts)
     else:
         value, unit = _GROWTH_WIDTH * jax.nn.logsumexp(jnp.concatenate(parts) / _GROWTH_WIDTH), _GROWTH_WIDTH
-    shortfall = jnp.maximum(jnp.concatenate(floors) - every, 0) / _DAMPING_WIDTH
-    guarded = value + unit * (shortfall**2).sum()
+    floor = jnp.concatenate(floors)
+    shortfall = jnp.maximum(floor - every, 0) / jnp.maximum(floor, _LEAST_FLOOR)
+    guarded = value + unit * (shortfall**2).sum() / 2
     ok = jnp.all(jnp.stack([*converged, *succeeded])) & jnp.isfinite(guarded)
     return jnp.where(ok, guarded, jnp.inf), jax.lax.stop_gradient(Evaluation(value, every.min(), modes, ok))
 

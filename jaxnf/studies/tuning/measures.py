@@ -19,7 +19,7 @@ from jaxnf.simulation.energy import SWING_SECONDS, Inertias
 # and it needs only f itself, so its gradient compiles several times faster than that of a cubic model.
 _METHOD = "linear+++"
 _SAMPLES = 401
-_RADIANS_A_STEP = 1.0
+_RADIANS_A_STEP = 1.5
 # Modes with less damping than this may come to last, and the time grid must then follow them.
 _LASTING = 0.2
 

@@ -1,7 +1,7 @@
 """Descent within bounds: optax's L-BFGS for the direction, and a line search that backs away from failures."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -47,7 +47,8 @@ def descend(objective: Objective, here: Probe) -> Iterator[Probe]:
     """Ever better points, until no step gains. From a stable point no step leads to an unstable one."""
     variables = objective.variables
     position = np.array([variable.position(here.values[variable.name]) for variable in variables])
-    memory, stride = None, _FIRST_STRIDE
+    memory: Any = None
+    stride = _FIRST_STRIDE
     while True:
         objective, (by_value,) = objective.following(here.evaluation), here.pull_back(np.float64(1))
         gradient = np.array([float(by_value[each.name]) * each.slope(here.values[each.name]) for each in variables])
@@ -55,7 +56,8 @@ def descend(objective: Objective, here: Probe) -> Iterator[Probe]:
         if not np.isfinite(gradient).all() or not (gradient := gradient * free).any():
             return
         step = None
-        if memory is not None:
+        # Where the objective curves downwards L-BFGS has no model, and ever longer gradient steps do better.
+        if memory is not None and (gradient - memory.updates) @ (position - memory.params) > 0:
             direction, memory = _precondition(gradient, memory, position)
             direction = np.asarray(direction) * free
             if direction @ gradient > 0:
@@ -66,7 +68,7 @@ def descend(objective: Objective, here: Probe) -> Iterator[Probe]:
             step = _line_search(objective, here, position, gradient, -gradient * stride / np.abs(gradient).max())
         if step is None:
             return
-        stride = min(2 * np.abs(step[0] - position).max(), _LONGEST_STRIDE)
+        stride = min(np.abs(step[0] - position).max() / _BACK_OFF, _LONGEST_STRIDE)
         gain, (position, here) = here.loss - step[1].loss, step
         yield here
         if gain < _NEGLIGIBLE_GAIN * abs(here.loss):

@@ -49,10 +49,14 @@ def tune(
     before = _simulated(problem, original, scenarios)
 
     search, interrupted = _Search(problem, kind, say), False
+    starts_there = original == parameter_values(problem.variables, search.values)
+    if starts_there:
+        search.current = Objective(problem.variables, search.values, kind, scenarios)
     try:
-        if original == parameter_values(problem.variables, search.values):
-            search.current = Objective(problem.variables, search.values, kind, scenarios)
-        else:
+        if kind == "energy" and not before.stable:
+            # An unstable grid never leaves its limits, so the simulated part of this objective is all of it.
+            before = replace(before, objective=before.simulated_swing_energy)
+        elif not starts_there:
             before = replace(before, objective=_original_objective(problem, kind, original))
         search.run(steps, before.stable)
     except KeyboardInterrupt:
@@ -116,9 +120,11 @@ class _Search:
 
     def run(self, steps: int, stable: bool) -> None:
         self._say("Compiling the gradient")
-        at_original = self.current is not None
-        objective, here = self._begin(self._kind)
-        self.first_value = self.last_value if at_original else None
+        objective, here = None, None
+        if stable or self._kind != "energy":
+            at_original = self.current is not None
+            objective, here = self._begin(self._kind)
+            self.first_value = self.last_value if at_original else None
         if not stable:
             if not self._stabilize():
                 self._begin(self._kind)
