@@ -55,7 +55,9 @@ def advance(
     controller = diffrax.PIDController(accuracy.relative, accuracy.absolute, pcoeff=0.3, icoeff=0.4)
     solver: Any = diffrax.Tsit5(scan_kind="lax")
     if stiff:
-        solver = diffrax.Kvaerno5(diffrax.VeryChord(controller.rtol, controller.atol, controller.norm), scan_kind="lax")
+        solver = diffrax.Kvaerno5(
+            root_finder=diffrax.VeryChord(controller.rtol, controller.atol, controller.norm), scan_kind="lax"
+        )
     order, zero, end = solver.error_order(term), jnp.zeros(()), times[-1]
 
     def step(carry: Any) -> Any:

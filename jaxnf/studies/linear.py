@@ -90,8 +90,8 @@ def name_modes(system: System, found: Spectrum) -> LinearModes:
     unstable = [mode for mode in modes if mode.eigenvalue.real > MARGINAL]
     growing = np.flatnonzero((found.eigenvalues.real > MARGINAL) & (found.eigenvalues.imag >= 0))
     if (growing := np.setdiff1d(growing, found.oscillatory)).size:
-        vectors = found.schur.eigenvectors(growing)
-        for value, u, v in zip(found.eigenvalues[growing].real + 0j, vectors.right.T, vectors.left, strict=True):
+        rights, lefts, _ = map(np.asarray, found.schur.eigenvectors(growing))
+        for value, u, v in zip(found.eigenvalues[growing].real + 0j, rights.T, lefts, strict=True):
             unstable.append(Mode(complex(value), describe(system, value, u, u * v)))
     unstable.sort(key=lambda mode: -mode.eigenvalue.real)
     warnings = system.warnings

@@ -95,7 +95,7 @@ class Forecast:
 
 
 def relative_error(angles: np.ndarray, reference: np.ndarray) -> float:
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         return float(np.linalg.norm(angles - reference) / max(np.linalg.norm(reference), 1e-300))
 
 
