@@ -19,7 +19,6 @@ TRUSTED_ESTIMATE = 0.04
 DOUBTFUL_ESTIMATE = 0.30
 _TRUSTED_GAP = 0.25
 _LARGEST_SWING = 2.0
-_USABLE_ESTIMATE = 0.3
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,21 @@ class Evidence:
     limits: tuple[str, ...]  # that the predicted path reaches
 
 
+def _cautious(estimates: Mapping[str, float], method: str) -> float:
+    """Where a second correction moves the path more than the first, the first understates the error."""
+    return max(estimates[method], estimates.get(f"{method}+", 0.0))
+
+
 def best_estimated(estimates: Mapping[str, float]) -> str:
     """Where even the best is poor the estimates cannot rank the methods, and linear at least stays bounded."""
-    best = min((method for method in CANDIDATES if method in estimates), key=lambda method: estimates[method])
-    return best if estimates[best] < _USABLE_ESTIMATE else "linear"
+    best = min(
+        (method for method in CANDIDATES if method in estimates), key=lambda method: _cautious(estimates, method)
+    )
+    return best if _cautious(estimates, best) < DOUBTFUL_ESTIMATE else "linear"
 
 
 def estimated_verdict(method: str, evidence: Evidence) -> Verdict:
-    estimate = evidence.estimates[method]
+    estimate = _cautious(evidence.estimates, method)
     if not estimate <= DOUBTFUL_ESTIMATE:
         return Verdict("outside", ("No method agrees with its own correction: the swing is too large. Simulate it.",))
     if evidence.swing > _LARGEST_SWING:
