@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxnf.cli.app import exit_status
 from jaxnf.cli.options import CaseOptions
 from jaxnf.cli.output import Output
-from jaxnf.errors import InputError
+from jaxnf.errors import InputError, JaxnfError
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ class ReportOption:
                 from jaxnf.report.html import write_report
 
                 write_report(result, self.report, command=_command_line(), files=source.files)
-        except InputError as error:
+        except JaxnfError as error:
             output.note(f"Error: {error}", "red")  # standard output already holds its one document
-            raise typer.Exit(2) from None
+            raise typer.Exit(exit_status(error)) from None
         output.note(f"Wrote {self.report}.")
 
 

@@ -98,7 +98,12 @@ class _Polar(NamedTuple):
 
 
 def backbone(
-    linearization: Linearization, kept: KeptModes, manifold: Manifold, mode: int, weights: np.ndarray, up_to: float | None
+    linearization: Linearization,
+    kept: KeptModes,
+    manifold: Manifold,
+    mode: int,
+    weights: np.ndarray,
+    up_to: float | None,
 ) -> Backbone:
     """The curve of `mode`, in the amplitude of `weights @ x`."""
     field, left, polar = linearization.field, np.asarray(kept.basis.left)[mode], _polar(manifold, mode)
@@ -106,7 +111,9 @@ def backbone(
     if int(manifold.status) == Status.RESONANT:
         # The mode that it drives may never act back, like the common speed of equally damped machines.
         elapsed = _RESONANT_CYCLES * 2 * np.pi / polar.rates[0].imag
-        rivals[IN_RESONANCE] = _polar(invariant_manifold(linearization, kept, None, elapsed, order=manifold.order), mode)
+        rivals[IN_RESONANCE] = _polar(
+            invariant_manifold(linearization, kept, None, elapsed, order=manifold.order), mode
+        )
     reach = 2 * abs(weights @ polar.shape[:, 0])
     if not reach > 1e-9 * np.abs(weights).max():
         raise InputError(f"Mode {mode} does not move the observed quantity. Observe a state that takes part in it.")

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Complex
 
+from jaxnf.kernels import kernel
 from jaxnf.modal.field import Field
 from jaxnf.modal.kept import KeptModes
 from jaxnf.modal.linearization import Linearization
@@ -40,7 +41,7 @@ class Manifold(eqx.Module):
     @property
     def exponents(self) -> np.ndarray:
         """(terms, m), by rising degree: `[2, 1]` is `w^2 conj(w)`."""
-        return np.concatenate(exponents_by_degree(self.dynamics.shape[-2], self.order))
+        return exponents_up_to(self.dynamics.shape[-2], self.order)
 
     def __repr__(self) -> str:
         return f"Manifold(order {self.order}, {self.dynamics.shape[-2] // 2} modes)"
@@ -55,8 +56,15 @@ class _Rays(NamedTuple):
     fits: np.ndarray  # (degrees, terms, rays): the coefficients from the values
 
 
-def exponents_by_degree(size: int, order: int) -> list[np.ndarray]:
-    return [np.eye(size, dtype=int)[monomials(size, degree)].sum(axis=1) for degree in range(1, order + 1)]
+@lru_cache(maxsize=8)
+def exponents_up_to(size: int, order: int) -> np.ndarray:
+    table = np.concatenate([_exponents(size, degree) for degree in range(1, order + 1)])
+    table.flags.writeable = False
+    return table
+
+
+def _exponents(size: int, degree: int) -> np.ndarray:
+    return np.eye(size, dtype=int)[monomials(size, degree)].sum(axis=1)
 
 
 @lru_cache(maxsize=8)
@@ -70,7 +78,8 @@ def _rays(size: int, order: int) -> _Rays:
         points = (np.sqrt([share, 1 - share]) * np.exp(2j * np.pi * np.array(turns))).T
     points = np.hstack([points, points.conj()])
     tables = []
-    for exponents in exponents_by_degree(size, order):
+    for degree in range(1, order + 1):
+        exponents = _exponents(size, degree)
         padding = (0, most - len(exponents))
         values = (points[:, None] ** exponents).prod(axis=2)
         fit = np.pad(np.linalg.pinv(values), (padding, (0, 0)))
@@ -79,7 +88,7 @@ def _rays(size: int, order: int) -> _Rays:
     return _Rays(*map(np.stack, zip(*tables, strict=True)))
 
 
-@jax.jit
+@kernel
 def _along_curves(field: Field, curves: Array) -> Array:
     return jax.vmap(partial(taylor, field, field.x0))(curves)
 

@@ -11,16 +11,17 @@ from jaxtyping import Array, Complex
 from jaxnf.modal.basis import Basis
 from jaxnf.modal.dynamics import NormalPath, integrate
 from jaxnf.modal.inversion import invert
-from jaxnf.modal.manifold import Manifold, exponents_by_degree
+from jaxnf.modal.manifold import Manifold, exponents_up_to
 from jaxnf.modal.monomials import Polynomial
 from jaxnf.modal.normal_transient import NormalTransient
 from jaxnf.modal.propagation import free_response
 from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.status import first_failure
-from jaxnf.modal.timegrid import unit_nodes
+from jaxnf.modal.timegrid import round_steps, unit_nodes
 from jaxnf.modal.transient import Path
 
 MANIFOLD = "manifold"
+_TO_MODAL = {2 * pairs: np.kron([[0.5, -0.5j], [0.5, 0.5j]], np.eye(pairs)) for pairs in (1, 2)}
 
 
 class _RealMap(eqx.Module):
@@ -44,11 +45,12 @@ class _RealMap(eqx.Module):
 
     @property
     def _exponents(self) -> np.ndarray:
-        return np.concatenate(exponents_by_degree(self.coefficients.shape[1], self.order)[1:])
+        size = self.coefficients.shape[1]
+        return exponents_up_to(size, self.order)[size:]
 
     @property
     def _to_modal(self) -> np.ndarray:
-        return np.kron([[0.5, -0.5j], [0.5, 0.5j]], np.eye(self.coefficients.shape[1] // 2))
+        return _TO_MODAL[self.coefficients.shape[1]]
 
 
 class ManifoldTransient(NormalTransient):
@@ -63,7 +65,9 @@ class ManifoldTransient(NormalTransient):
         basis = self._kept.basis
         transformation, dynamics, start = _real_maps(basis, self._manifold, self._start)
         inverse = invert(cast(Polynomial, transformation), start)
-        path = integrate(basis, cast(Polynomial, dynamics), inverse.point, self._horizon, steps=self._steps)
+        # Only slow terms are left in the dynamics, so they need fewer steps than the states do.
+        steps = round_steps(self._steps / 2)
+        path = integrate(basis, cast(Polynomial, dynamics), inverse.point, self._horizon, steps=steps)
         return path, first_failure(self._manifold.status, inverse.status, path.status)
 
     def _compute(self, method: str, on_grid: bool) -> Path:
@@ -83,7 +87,7 @@ def _terms(w: Array, exponents: np.ndarray) -> Array:
 
 @staged
 def _real_maps(basis: Basis, manifold: Manifold, deviation: Array) -> tuple[_RealMap, _RealMap, Array]:
-    to_real = np.kron([[1, 1], [1j, -1j]], np.eye(basis.pairs))
+    to_real = np.linalg.inv(_TO_MODAL[basis.size])
     maps = (to_real @ modal[:, basis.size :] for modal in (basis.left @ manifold.transformation, manifold.dynamics))
     transformation, dynamics = (_RealMap(coefficients.T, manifold.order) for coefficients in maps)
     return transformation, dynamics, basis.projection @ deviation

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -14,6 +13,7 @@ from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
 from jaxnf.grid.system import KINK, System, margins
 from jaxnf.grid.tables import Tables
+from jaxnf.kernels import static_kernel
 from jaxnf.modal import Spectrum, Status, spectrum
 from jaxnf.modal.backbone import END_OF_RANGE, backbone
 from jaxnf.modal.kept import as_targets, keep_nearest
@@ -22,6 +22,7 @@ from jaxnf.simulation.trajectory import Progress
 from jaxnf.studies.linear import Mode, name_modes
 from jaxnf.tabular import Tabular
 
+ROTOR_SWINGS = ("inter-area", "local")
 _MOST_MODES = 20
 _LARGEST_SWING = np.pi / 2
 
@@ -76,7 +77,7 @@ def amplitude_curves(
     linear = name_modes(system, found)
     warnings = linear.warnings
     if modes is None:
-        swings = [mode for mode in linear.modes if mode.description.kind in ("inter-area", "local")]
+        swings = [mode for mode in linear.modes if mode.description.kind in ROTOR_SWINGS]
         chosen = swings[:_MOST_MODES]
         if len(chosen) < len(swings):
             warnings += (f"These are the {len(chosen)} least damped of {len(swings)} swings. Name others in --modes.",)
@@ -149,7 +150,7 @@ def reference_name(system: System) -> str:
     return "its island's reference" if references else "the infinite bus"
 
 
-@partial(jax.jit, static_argnums=0)
+@static_kernel(0)
 def _observe(field: Field, orbit: jax.Array, params: Params) -> tuple[jax.Array, Tables]:
     seen = jax.vmap(lambda x: field.dynamics.observe(field.frame.absolute(x, params), params))(orbit)
     return seen.signals["p"], seen.margins

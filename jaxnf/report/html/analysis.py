@@ -13,7 +13,7 @@ from jaxnf.report.linear import mode_words
 from jaxnf.report.plots import modes, swings
 from jaxnf.report.responses import percent
 from jaxnf.report.terminal import number
-from jaxnf.studies.amplitude import AmplitudeCurve, AmplitudeCurves, amplitude_curves, reference_name
+from jaxnf.studies.amplitude import ROTOR_SWINGS, AmplitudeCurve, AmplitudeCurves, amplitude_curves, reference_name
 from jaxnf.studies.analysis import Analysis, SwingMode
 
 _TONES: dict[str, Literal["good", "caution", "bad"]] = {"trusted": "good", "doubtful": "caution", "outside": "bad"}
@@ -24,7 +24,7 @@ def page(result: Analysis) -> Page:
     """The amplitude curves of the largest modes are computed here."""
     event = disturbance_words(result.case, result.disturbance)
     sections = [Section("Modes", list(_modes(result)))]
-    rotor_modes = [mode for mode in modes.notable_modes(result) if mode.linear.description.kind != "control"]
+    rotor_modes = [mode for mode in modes.notable_modes(result) if mode.linear.description.kind in ROTOR_SWINGS]
     if rotor_modes:
         curves = amplitude_curves(result.system, modes=[mode.linear.eigenvalue for mode in rotor_modes[:_MOST_CURVES]])
         sections.append(Section("Damping and frequency against amplitude", list(_amplitudes(result, curves))))
@@ -114,9 +114,13 @@ def _modes(result: Analysis) -> Iterator[str | Picture | Table]:
     yield Picture("Eigenvalues and their large-swing shift", caption, [partial(modes.eigenvalues, result)], height=3.1)
     notable = modes.notable_modes(result)
     listed = [*notable, *(mode for mode in result.modes if mode not in notable)][:_MOST_ROWS]
-    headers = "", "Mode", "Swing ±°", "Hz, linear", "Hz, this swing", "Damping %, linear", "Damping %, this swing"
+    headers = "", "Mode", "Swing ±°", "Hz", "Damping %"
     rows = [_mode_row(result, mode) for mode in result.modes if mode in listed]
-    yield Table((*headers, "SI", "SI over 10 s"), rows, words=(1,))
+    yield Table((*headers, "SI", "SI, 10 s"), rows, words=(1,))
+    yield (
+        "An arrow leads from the small-swing value to that in this swing. SI is the stability index of Tian et al. "
+        "(2018), and the last column its mean growth rate over 10 s, both in 1/s; negative is stable."
+    )
     if len(rows) < len(result.modes):
         yield f"These are the largest and least damped {len(rows)} of the {len(result.modes)} modes analysed."
 
@@ -125,7 +129,7 @@ def _modes(result: Analysis) -> Iterator[str | Picture | Table]:
         ax.set_title(f"{modes.tag(result, mode.linear)}: {title}", loc="left", fontsize="medium")
 
     shapes = [partial(shape, mode) for mode in notable[:_MOST_SHAPES]]
-    caption = "Machines on opposite sides swing against each other. Gray is the part that is out of phase with both."
+    caption = "Machines on opposite sides swing against each other. Grey is the part that is out of phase with both."
     rotors = min(len(notable[0].linear.description.shape), 12)
     yield Picture("Mode shapes", caption, shapes, min(max(len(shapes), 2), 3), 1.0 + 0.14 * rotors)
 
@@ -136,10 +140,8 @@ def _mode_row(result: Analysis, mode: SwingMode) -> tuple[str, ...]:
         modes.tag(result, mode.linear),
         mode_words(mode.linear),
         f"{np.degrees(mode.swing_rad):.1f}",
-        f"{mode.linear.frequency_hz:.3f}",
-        number(hz, ".3f"),
-        percent(mode.linear.damping_ratio),
-        percent(damping),
+        f"{mode.linear.frequency_hz:.3f}" + ("" if hz is None else f" → {hz:.3f}"),
+        percent(mode.linear.damping_ratio) + ("" if damping is None else f" → {percent(damping)}"),
         number(mode.si, "z.3g"),
         number(mode.si_horizon, "z.3g"),
     )
@@ -147,7 +149,7 @@ def _mode_row(result: Analysis, mode: SwingMode) -> tuple[str, ...]:
 
 def _amplitudes(result: Analysis, found: AmplitudeCurves) -> Iterator[str | Picture | Table]:
     def tag(curve: AmplitudeCurve) -> str:
-        return modes.tag(result, min(result.linear.modes, key=lambda m: abs(m.eigenvalue - curve.mode.eigenvalue)))
+        return modes.tag(result, curve.mode)
 
     def damping(curve: AmplitudeCurve, ax: Axes) -> None:
         title = f"{tag(curve)}: {curve.mode.frequency_hz:.2f} Hz, {curve.mode.description.kind}"
@@ -161,7 +163,7 @@ def _amplitudes(result: Analysis, found: AmplitudeCurves) -> Iterator[str | Pict
         )
         yield Picture("Each mode ringing down alone", caption, panels, len(curves), 2.35)
         rows = [(tag(each), f"{each.swing_deg[-1]:.3g}", f"{each.swing_mw[-1]:.0f}", each.beyond) for each in curves]
-        yield Table(("Mode", "Holds to ±°", "±MW", "Beyond that"), rows, words=(0, 3))
+        yield Table(("Mode", "Holds to (±°)", "(±MW)", "Beyond that"), rows, words=(0, 3))
     yield from (sentence(f"{mode.label} has no curve: {why}") for mode, why in found.omitted)
 
 
@@ -177,9 +179,10 @@ def _methods(result: Analysis) -> Iterator[str | Picture | Table]:
 
     simulated = result.simulated_angles is not None
     caption = (
-        f"The angle that swings most, from its equilibrium. {'The wide gray line is the simulation. ' * simulated}"
-        f"The method to use, if any, is {result.method}, in blue."
+        f"The angle that swings most, from its equilibrium. {'The wide grey line is the simulation. ' * simulated}"
     )
+    if result.verdict.status != "outside":
+        caption += f"The method to use is {result.method}, in blue."
     panels = [partial(panel, place, method) for place, method in enumerate(result.errors)]
     yield Picture("Each method over the simulation" if simulated else "Each prediction", caption, panels, 3, 1.65)
     rows = [

@@ -1,5 +1,7 @@
 """Modes: where they lie, what they look like, and how they feed each other."""
 
+import operator
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,24 +12,27 @@ from jaxnf.studies.linear import LinearModes, Mode
 
 _MOST_MODES = 8
 _MOST_ROTORS = 12
+_FEWEST_ROWS = 4
 # A mode with less than this share of the largest swing is not worth a place in a picture.
 _VISIBLE = 0.02
 _DAMPING_RAYS = (0.05, 0.1, 0.2, 0.4)
 
 
 def notable_modes(result: Analysis) -> list[SwingMode]:
-    """The modes that the swing is made of, largest first, and the least damped one."""
+    """The modes that the swing is made of, largest first, and the least damped swing of rotors."""
     ranked = sorted(result.modes, key=lambda mode: -mode.swing_rad)
     chosen = [mode for mode in ranked if mode.swing_rad > _VISIBLE * ranked[0].swing_rad][:_MOST_MODES]
-    return chosen + [mode for mode in result.modes[:1] if mode not in chosen]
+    weakest = [mode for mode in result.modes if mode.linear.description.kind != "control"][:1]
+    return chosen + [mode for mode in weakest if mode not in chosen] or list(result.modes[:1])
 
 
 def tag(result: Analysis, mode: Mode) -> str:
     """f1, f2... by place in `result.modes`. A real mode goes by its eigenvalue."""
-    places = [place for place, each in enumerate(result.modes, 1) if each.linear == mode]
-    if places:
-        return f"f{places[0]}"
-    return f"{mode.frequency_hz:.2f} Hz" if mode.frequency_hz else f"{mode.eigenvalue.real:+.2g}/s"
+    for same in (operator.is_, _same):  # repeated modes have one eigenvalue, but each its own place
+        for place, each in enumerate(result.modes, 1):
+            if same(each.linear, mode):
+                return f"f{place}"
+    return f"{mode.frequency_hz:.2f} Hz" if mode.frequency_hz else f"({mode.eigenvalue.real:+.3g}/s)"
 
 
 def eigenvalues(result: Analysis | LinearModes, ax: Axes | None = None) -> Axes:
@@ -127,9 +132,14 @@ def interactions(result: Analysis, ax: Axes | None = None, *, order: int = 2) ->
     )
     ax.set_xticks(range(len(targets)), targets)
     style.name_rows(ax, sources)
+    ax.set_ylim(len(sources) - 0.5, min(len(sources) - _FEWEST_ROWS, 0) - 0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     return ax
+
+
+def _same(first: Mode, second: Mode) -> bool:
+    return abs(first.eigenvalue - second.eigenvalue) <= 1e-9 * abs(first.eigenvalue)
 
 
 def _plane(value: complex | np.ndarray) -> tuple:

@@ -41,7 +41,7 @@ def response(result: Analysis, ax: Axes | None = None, *, method: str | None = N
         return style.nothing(ax, f"Failed: {result.failures.get(method, 'no path').partition(';')[0]}.")
     if (simulated := result.simulated_angles) is not None and len(simulated):
         ax.plot(times[: len(simulated)], scale * simulated[:, column], color=style.LIGHT, lw=3.2, label="Simulation")
-    color = style.BLUE if method == result.method else style.VERMILION
+    color = style.BLUE if method == result.method and result.verdict.status != "outside" else style.VERMILION
     ax.plot(times, scale * result.angles[method][:, column], color=color, lw=1.1, label=method)
     # The same range for every method, which one that runs away must not set.
     if (best := _best_path(result)) is not None and (span := np.ptp(shown := np.append(best[:, column], 0))):

@@ -1,0 +1,30 @@
+"""Plots of a screening."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxnf.report.plots.style import BLUE, GRAY, VERMILION, annotate, label, legend, nothing, prepared
+from jaxnf.studies.screening import Screening
+
+_NAMED = 3
+
+
+def damping_against_swing(result: Screening, ax: Axes | None = None) -> Axes:
+    """Each contingency's damping against the size of its swing. The worst few are named."""
+    ax = prepared(ax)
+    rows = [row for row in result.contingencies if row.damping_ratio is not None]
+    if not rows:
+        return nothing(ax, "No contingency leaves a swing whose damping can be measured.")
+    values = np.array([(row.swing_rad, row.damping_ratio, row.linear_damping_ratio) for row in rows], float)
+    swing, damping, linear = np.degrees(values[:, 0]), 100 * values[:, 1], 100 * values[:, 2]
+    simulated = np.array([row.simulated for row in rows])
+    ax.vlines(swing, linear, damping, color=GRAY, linewidth=0.5)
+    kinds = (("predicted", ~simulated, BLUE, "o"), ("simulated", simulated, VERMILION, "s"))
+    for name, chosen, color, marker in kinds:
+        if chosen.any():
+            ax.plot(swing[chosen], damping[chosen], marker, color=color, markersize=3.5, label=name)
+    for place in np.argsort(damping, kind="stable")[:_NAMED]:
+        annotate(ax, rows[place].label, (swing[place], damping[place]), (5, -3))
+    label(ax, "Largest rotor-angle swing, deg", "Damping, %")
+    legend(ax)
+    return ax
