@@ -108,6 +108,8 @@ class NormalTransient(Transient):
         if is_traced(self._horizon, self._near):
             return run(_TRACED_STEPS)
         fastest = float(max(self._near.always, self._near.reach * RECIPES[method].keeps_near_resonant))
+        if not is_traced(self._model):
+            fastest = min(fastest, 4 * float(np.abs(np.asarray(self._model.basis.eigenvalues)).max()))
         steps = min(max(self._horizon * fastest / _RADIANS_A_STEP, _USUAL_STEPS), _MOST_STEPS)
         path = run(steps)
         if is_traced(path.status):
