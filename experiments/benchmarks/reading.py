@@ -1,11 +1,12 @@
 """Reading and power-flow time against size: ten times the buses should take ten times as long.
 
-    python experiments/benchmarks/reading.py
+    python experiments/benchmarks/reading.py [BUSES...]
 
 The grid is a ring with a load on each bus and a machine behind a transformer on every fifth. Times are processor
 time, the least of three runs. The baseline is powerio's compiled reader on the same RAW file.
 """
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,7 +17,7 @@ import powerio
 
 from jaxnf.io import load_case, save_case
 
-SIZES = (100, 1_000, 10_000)
+SIZES = (200, 2_000)
 
 
 def write_files(folder: Path, size: int) -> None:
@@ -62,7 +63,7 @@ def seconds(run: Callable[[], object]) -> float:
 
 def main() -> None:
     print("| Buses | RAW | RAW + DYR | MATPOWER | TOML | Power flow | powerio, RAW |\n" + "|---" * 7 + "|")
-    for size in SIZES:
+    for size in [int(argument) for argument in sys.argv[1:]] or SIZES:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             write_files(folder, size)
