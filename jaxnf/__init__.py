@@ -30,6 +30,7 @@ _EXPORTS = {
     "jaxnf.studies.check": ("check",),
     "jaxnf.studies.limit": ("limit",),
     "jaxnf.studies.linear": ("linear_modes",),
+    "jaxnf.studies.screening": ("screen",),
     "jaxnf.studies.sensitivity": ("sensitivity",),
     "jaxnf.studies.siting": ("site",),
     "jaxnf.studies.sweep": ("grid_drive", "sweep"),

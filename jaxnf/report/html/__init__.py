@@ -7,10 +7,11 @@ from typing import Any
 
 from jaxnf.errors import InputError
 from jaxnf.io import check_writable, write_atomically
-from jaxnf.report.html import analysis, design
+from jaxnf.report.html import analysis, design, screening
 from jaxnf.report.html.page import Page, render
 from jaxnf.studies.analysis import Analysis
 from jaxnf.studies.limit import TransferLimits
+from jaxnf.studies.screening import Screening
 from jaxnf.studies.siting import Siting
 from jaxnf.studies.tuning import Tuning
 
@@ -19,6 +20,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     Tuning: design.tuning_page,
     Siting: design.siting_page,
     TransferLimits: design.limit_page,
+    Screening: screening.page,
 }
 
 
