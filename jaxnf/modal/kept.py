@@ -9,10 +9,12 @@ import numpy as np
 from jaxtyping import Array, Complex
 
 from jaxnf.errors import InputError
+from jaxnf.modal.arnoldi import modes_of
 from jaxnf.modal.basis import Basis, with_conjugates
 from jaxnf.modal.linear_modes import oscillates, oscillatory_positions
 from jaxnf.modal.resolvent import EXACT_RESONANCE, Rest, rest_of, solve_rest
 from jaxnf.modal.schur import REPEATED, Schur, factorize
+from jaxnf.modal.sparse import SparseJacobian
 from jaxnf.modal.staging import constant, put, scan, staged, xp
 from jaxnf.modal.status import Status, failure_if
 from jaxnf.modal.tracing import is_traced
@@ -59,8 +61,11 @@ def keep_nearest(jacobian: Array, targets: Targets, schur: Schur | None) -> Kept
     count = 2 * len(targets.oscillatory) + len(targets.real)
     if count > len(jacobian):
         raise InputError(f"modes asks for {count} modes, conjugates included, of {len(jacobian)}. Name fewer.")
-    if schur is None or is_traced(jacobian):
+    if isinstance(jacobian, SparseJacobian):
+        schur = modes_of(jacobian, [*targets.oscillatory, *targets.real])
+    elif schur is None or is_traced(jacobian):
         schur = factorize(constant(jacobian) if is_traced(jacobian) else jacobian)
+    assert schur is not None
     upper, real = _match(schur, targets)
     if not (is_traced(upper, real) or targets.tracking):
         _require_nearest(np.asarray(schur.eigenvalues), targets.oscillatory, upper, "oscillatory")

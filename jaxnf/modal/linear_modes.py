@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxnf.errors import InputError
+from jaxnf.modal.arnoldi import FoundModes, modes_of
 from jaxnf.modal.field import VectorField
 from jaxnf.modal.linearization import Linearization, linearize
-from jaxnf.modal.schur import Schur, clustered, factorize
+from jaxnf.modal.schur import Schur, clustered
 from jaxnf.modal.staging import staged, xp
 from jaxnf.modal.tracing import is_traced, remembered
 
@@ -46,6 +47,11 @@ class Spectrum(eqx.Module):
     """(M, n), with `left @ right = I`."""
     defective: np.ndarray
     """(M,) true for a mode in or near a Jordan block, which a normal form cannot keep."""
+
+    @property
+    def complete(self) -> bool:
+        """False on the sparse path, which finds only some eigenvalues."""
+        return not isinstance(self.schur, FoundModes)
 
     @property
     def jacobian(self) -> np.ndarray:
@@ -103,7 +109,7 @@ def spectrum(f: VectorField, x0: Any, args: Any = None) -> Spectrum:
             "The number of oscillatory modes depends on the values, so it cannot be found under jit, vmap "
             "or grad. Call spectrum() outside, and pass modes=[...] to normal_form inside."
         )
-    schur = factorize(linearization.jacobian)
+    schur = modes_of(linearization.jacobian)
     oscillatory = oscillatory_positions(schur.eigenvalues)
     right, left, defective = map(np.asarray, schur.eigenvectors(oscillatory))
     return Spectrum(linearization, schur, oscillatory, right, left, defective)
@@ -114,7 +120,9 @@ def linearization_of(f: VectorField, x0: Any, args: Any, known: Spectrum | None)
     linearization = linearize(f, x0, args)
     if known is None or is_traced(linearization):
         return linearization
-    jacobian = np.asarray(linearization.jacobian)
-    if jacobian.shape != known.jacobian.shape or not np.allclose(jacobian, known.jacobian, 1e-9, 1e-12):
+    ours, theirs = (
+        np.asarray(one.jacobian @ np.cos(np.arange(one.field.size))) for one in (linearization, known.linearization)
+    )
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-9, 1e-12 * np.abs(ours).max()):
         raise InputError("`spectrum` was computed for another f, x0 or args. Leave it out, or recompute it.")
     return linearization

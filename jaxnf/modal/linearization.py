@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxnf.errors import InputError
-from jaxnf.modal import derivatives
+from jaxnf.modal import derivatives, sparse
 from jaxnf.modal.field import Field, VectorField, as_field
-from jaxnf.modal.staging import staged, xp
+from jaxnf.modal.staging import on_device, staged, xp
 from jaxnf.modal.status import Status, failure_if
 from jaxnf.modal.tracing import is_traced
 
@@ -19,7 +19,8 @@ _EQUILIBRIUM_TOLERANCE = 1e-7
 
 class Linearization(eqx.Module):
     field: Field
-    jacobian: Float[Array, "n n"]
+    jacobian: Any
+    """An (n, n) array, or a `SparseJacobian`."""
     residual: Float[Array, " n"]
     status: Array
 
@@ -27,12 +28,23 @@ class Linearization(eqx.Module):
 def linearize(f: VectorField, x0: Any, args: Any) -> Linearization:
     field = as_field(f, x0, args)
     origin = derivatives.every_row(np.zeros((1, field.size)))
-    axes = derivatives.every_row(np.eye(field.size))
     rates = derivatives.along(derivatives.rate, field, origin)
+    if field.size >= sparse.SPARSE_FROM and hasattr(f, "sparse_jacobian") and not is_traced(field):
+        return _sparse(field, f.sparse_jacobian(field.x0, args), np.asarray(rates)[0])
+    axes = derivatives.every_row(np.eye(field.size))
     jacobian, residual, excess, status = _assemble(field.x0, rates, derivatives.along(derivatives.first, field, axes))
     if not is_traced(status) and int(status):
         raise InputError(_complaint(np.asarray(jacobian), np.asarray(residual), np.asarray(excess)))
     return Linearization(field, jacobian, residual, status)
+
+
+def _sparse(field: Field, matrix: Any, residual: np.ndarray) -> Linearization:
+    jacobian = sparse.SparseJacobian(matrix, field.size)
+    scale = abs(jacobian.matrix[: field.size]).sum(axis=1) * (1 + np.abs(np.asarray(field.x0)).max())
+    excess = np.abs(residual) / (_EQUILIBRIUM_TOLERANCE * (0.1 + scale))
+    if not (np.all(excess <= 1) and np.isfinite(scale).all()):
+        raise InputError(_complaint(scale[:, None], residual, excess))
+    return Linearization(field, jacobian, *on_device((residual, np.int32(Status.OK))))  # type: ignore[arg-type]
 
 
 @staged

@@ -1,15 +1,17 @@
 """Linear systems solved with matrix exponentials, which stiffness and Jordan blocks do not trouble."""
 
-from functools import lru_cache
 from math import factorial
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxnf.modal.sparse import SparseJacobian
+from jaxnf.modal.sparse_propagation import SparsePropagator
 from jaxnf.modal.staging import constant, repeat, scan, staged, xp
-from jaxnf.modal.timegrid import LEVEL_ENDS, level_counts, unit_nodes
+from jaxnf.modal.timegrid import LEVEL_ENDS, level_counts, stencils, unit_nodes
 
 _MAX_DOUBLINGS = 40
 # The series of the exponential reaches rounding error in this many terms, for a matrix of this norm.
@@ -76,7 +78,9 @@ class Propagator(eqx.Module):
         return _solve(self, start, forcing)
 
 
-def propagator(jacobian: Array, horizon: Array, steps: int) -> Propagator:
+def propagator(jacobian: Array, horizon: Array, steps: int) -> Any:
+    if isinstance(jacobian, SparseJacobian):
+        return SparsePropagator(jacobian, float(horizon), steps)
     return _propagator(jacobian, horizon, steps=steps)
 
 
@@ -108,21 +112,9 @@ def _propagator(jacobian: Array, horizon: Array, *, steps: int) -> Propagator:
     return Propagator((phi, *coarser), horizon, steps)
 
 
-@lru_cache(maxsize=16)
-def _stencils(steps: int, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each step: the nodes around it, and the weights that give `h^(p+1)` times the p-th derivative."""
-    nodes = unit_nodes(steps)
-    widths = np.diff(nodes)
-    first = np.clip(np.arange(len(widths)) + 1 - points // 2, 0, len(nodes) - points)
-    around = first[:, None] + np.arange(points)
-    offsets = (nodes[around] - nodes[:-1, None]) / widths[:, None]
-    taylor = offsets[:, :, None] ** np.arange(points) / [factorial(order) for order in range(points)]
-    return around, np.linalg.inv(taylor) * widths[:, None, None]
-
-
 @staged
 def _solve(linear: Propagator, start: Array, forcing: Array) -> Array:
-    around, weights = _stencils(linear.steps, len(linear.phi[0]) - 1)
+    around, weights = stencils(linear.steps, len(linear.phi[0]) - 1)
     slopes = linear.horizon * (weights @ forcing[around]).swapaxes(0, 1)
     path = [start[None]]
     for phi, level in zip(

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxnf.modal.basis import Basis
 from jaxnf.modal.schur import Schur, back_substitute
+from jaxnf.modal.sparse import SparseJacobian
 from jaxnf.modal.staging import constant, in_numpy, while_loop, xp
 
 # A divisor below this fraction of the eigenvalues in it is an exact resonance.
@@ -26,6 +27,8 @@ class Rest(NamedTuple):
 def rest_of(schur: Schur, basis: Basis) -> Rest:
     largest = xp.abs(basis.eigenvalues).max()
     parked = xp.where(largest > 0, 4 * largest, 1.0)
+    if not isinstance(schur, Schur):  # a sparse Jacobian is factorized for each shift instead
+        return Rest(schur, parked)
     # A spectral projector is triangular in the Schur basis, so moving eigenvalues needs no new factorization.
     moves = schur.inverse @ basis.right * (parked - basis.eigenvalues) @ (basis.left @ schur.vectors)
     return Rest(schur._replace(triangle=xp.triu(schur.triangle + moves)), parked)
@@ -43,6 +46,9 @@ def solve_rest(
 ) -> Array:
     """`(shift - A)^-1` on the part of each column outside the kept modes. Differentiable, implicitly."""
     right, left, schur = basis.right, basis.left, rest.schur
+    if isinstance(jacobian, SparseJacobian):
+        solved = jacobian.solve_each(*map(np.asarray, (shifts, tolerances, columns - right @ (left @ columns))))
+        return solved - right @ (left @ solved)
     if transpose:
         jacobian, right, left, schur = jacobian.T, left.T, right.T, schur.transposed()
 

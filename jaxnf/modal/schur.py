@@ -131,7 +131,13 @@ def _eigenvectors(schur: Schur, positions: Array) -> tuple[Array, Array, Array]:
     left = flipped[::-1].T.copy()
     left = solve(left @ right * clustered(values), left)
     condition = xp.linalg.norm(left, axis=1) * xp.linalg.norm(right, axis=0)
-    right, left = schur.vectors @ right, left @ schur.inverse
-    largest = right[xp.abs(right).argmax(axis=0), xp.arange(len(positions))]
+    defective = in_jordan_block.any(axis=0) | ~(condition < _DEFECTIVE)
+    return *normalized(schur.vectors @ right, left @ schur.inverse), defective
+
+
+@staged
+def normalized(right: Any, left: Any) -> tuple[Any, Any]:
+    """Each right vector with length 1 and its largest entry real, and the left vectors scaled to match."""
+    largest = right[xp.abs(right).argmax(axis=0), xp.arange(len(left))]
     factor = xp.linalg.norm(right, axis=0) * largest / xp.abs(largest)
-    return right / factor, left * factor[:, None], in_jordan_block.any(axis=0) | ~(condition < _DEFECTIVE)
+    return right / factor, left * factor[:, None]

@@ -50,7 +50,7 @@ def normal_form_for(
     rows = x_start if np.ndim(x_start) == 2 and len(x_start) else [x_start]
     starts = np.array([as_vector(row, "x_start", size) for row in rows]) - np.asarray(linearization.field.x0)
     columns = observed_states(observed, size)
-    if modes is None and size <= _ALL_MODES_UP_TO:
+    if modes is None and size <= _ALL_MODES_UP_TO and found.complete:
         try:
             return normal_form(f, x0, args, spectrum=found)
         except InputError:
@@ -61,7 +61,9 @@ def normal_form_for(
         kept = keep(found.schur, found.oscillatory[chosen], np.zeros(0, int))
     else:
         kept = keep_nearest(linearization.jacobian, as_targets(modes), found.schur)
-    basis = joined(kept.basis, slow_directions(linearization, found.schur, kept, starts, _HORIZON))
+    basis = kept.basis
+    if found.complete:
+        basis = joined(basis, slow_directions(linearization, found.schur, kept, starts, _HORIZON))
     coupling = coupling_table(linearization, kept, kept.basis.pairs)
     return NormalForm(linearization, kept, *on_device((basis, coupling)), NearResonance(), None, 3)
 

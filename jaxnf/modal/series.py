@@ -3,12 +3,15 @@
 from typing import Any
 
 import equinox as eqx
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.errors import InputError
+from jaxnf.modal.arnoldi import SEARCHED_HZ
 from jaxnf.modal.field import VectorField
 from jaxnf.modal.linear_modes import Spectrum, linearization_of
 from jaxnf.modal.linearization import Linearization
+from jaxnf.modal.sparse import SparseJacobian
 from jaxnf.modal.staging import constant, staged, xp
 from jaxnf.modal.transient import SERIES_ORDERS, Prediction, Transient
 
@@ -52,4 +55,6 @@ def modal_series(
 @staged
 def _eigenvalues(jacobian: Array) -> Array:
     """They only set the time grid."""
+    if isinstance(jacobian, SparseJacobian):
+        return 2j * np.pi * SEARCHED_HZ
     return xp.linalg.eigvals(xp.nan_to_num(constant(jacobian)))

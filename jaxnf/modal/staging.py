@@ -32,7 +32,17 @@ class _Namespace:
 xp = _Namespace()
 
 
+class HostOnly:
+    """A leaf that JAX cannot hold, such as a sparse factorization. What is given one runs in NumPy."""
+
+
+def _arrays(convert: Callable[[Any], Any], tree: Value) -> Value:
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, HostOnly) else convert(leaf), tree)
+
+
 def runs_on_host(*trees: Any) -> bool:
+    if any(isinstance(leaf, HostOnly) for leaf in jax.tree.leaves(trees)):
+        return True
     device = jax.config.jax_default_device or jax.default_backend()
     return getattr(device, "platform", device) == "cpu" and not is_traced(trees)
 
@@ -52,7 +62,7 @@ def staged(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
         try:
             # As in JAX, overflow is silent. Callers turn what is not finite into a status.
             with np.errstate(all="ignore"):
-                return function(*jax.tree.map(np.asarray, data), **static)
+                return function(*_arrays(np.asarray, data), **static)
         finally:
             _in_numpy.reset(token)
 

@@ -1,6 +1,7 @@
 """A time grid that is fine at the start, where the fast modes still move, and interpolation on it."""
 
 from functools import lru_cache
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -54,3 +55,15 @@ def _interpolate(values: Array, nodes: Any, fractions: Array) -> Array:
     gaps = xp.where(same, 1, at[:, :, None] - at[:, None, :])
     weights = xp.where(same, 1, (fractions[:, None] - at)[:, None, :] / gaps).prod(axis=2)
     return (weights[:, None, :] @ values[stencil])[:, 0]
+
+
+@lru_cache(maxsize=16)
+def stencils(steps: int, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each step: the nodes around it, and the weights that give `h^(p+1)` times the p-th derivative."""
+    nodes = unit_nodes(steps)
+    widths = np.diff(nodes)
+    first = np.clip(np.arange(len(widths)) + 1 - points // 2, 0, len(nodes) - points)
+    around = first[:, None] + np.arange(points)
+    offsets = (nodes[around] - nodes[:-1, None]) / widths[:, None]
+    taylor = offsets[:, :, None] ** np.arange(points) / [factorial(order) for order in range(points)]
+    return around, np.linalg.inv(taylor) * widths[:, None, None]

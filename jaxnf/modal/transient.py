@@ -14,6 +14,7 @@ from jaxnf.modal.derivatives import along, every_row
 from jaxnf.modal.field import as_vector
 from jaxnf.modal.linearization import Linearization
 from jaxnf.modal.propagation import Propagator, free_response, propagator
+from jaxnf.modal.sparse import SparseJacobian
 from jaxnf.modal.staging import constant, on_device, staged, xp
 from jaxnf.modal.status import Status, failure_if, first_failure
 from jaxnf.modal.timegrid import interpolate, radians_turned, round_steps
@@ -161,6 +162,8 @@ class Transient:
 
     @cached_property
     def _free(self) -> Array:
+        if isinstance(self._linearization.jacobian, SparseJacobian):
+            return self._sample(self._first, False)
         return free_response(self._linearization.jacobian, self._start, self._ts)
 
     @cached_property

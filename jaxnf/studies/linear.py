@@ -97,4 +97,9 @@ def name_modes(system: System, found: Spectrum) -> LinearModes:
     warnings = system.warnings
     if system.kinks:
         warnings += (f"The equilibrium sits on a corner, so results hold for one side of it: {some_of(system.kinks)}.",)
+    if not found.complete:
+        warnings += (
+            "On a grid this large only some modes are found, near the axis from 0.1 to 2.5 Hz: another, even an "
+            "unstable one, is not ruled out. Large-swing values leave out the effect of the slow modes.",
+        )
     return LinearModes(system.case, system.state_names, found.eigenvalues, tuple(modes), tuple(unstable), warnings)

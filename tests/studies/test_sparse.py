@@ -1,0 +1,62 @@
+"""The sparse path against the dense one, on fields small enough for both."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxnf
+from jaxnf.grid import point
+from jaxnf.modal import sparse
+from tests.grids import model, three_machines
+
+
+@pytest.fixture
+def go_sparse(monkeypatch):
+    def switch():
+        monkeypatch.setattr(sparse, "SPARSE_FROM", 0)
+        monkeypatch.setattr(point, "SPARSE_BUSES", 0)
+
+    return switch
+
+
+def test_the_sparse_jacobian_is_the_dense_one_with_an_implicit_load_and_a_free_speed():
+    system = three_machines(load_model=model("ZIP", p_power=1)).system()
+    jacobian = sparse.SparseJacobian(system.field.sparse_jacobian(system.equilibrium, system.params), 4)
+    dense = jax.jit(jax.jacfwd(system.field))(system.equilibrium, system.params)
+    np.testing.assert_allclose(jacobian @ np.eye(4), dense, atol=1e-10)
+    np.testing.assert_allclose(np.eye(4) @ jacobian, dense, atol=1e-10)
+
+
+def test_modes_coupling_and_series_equal_the_dense_ones(go_sparse):
+    case, ts = jaxnf.load_case("two-area"), np.linspace(0, 10, 101)
+
+    def results():
+        system = case.system()
+        form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=[3.7j, -1.6 + 6.3j])
+        start = system.equilibrium + 0.1 * np.isin(system.state_names, ["G1.delta", "G2.delta"])
+        paths = [form.response(start, ts, method)[:, system.angles] for method in ("linear", "series-3", "3-3-3R+")]
+        return form, np.array(paths)
+
+    dense, dense_paths = results()
+    go_sparse()
+    form, paths = results()
+    assert isinstance(form.linearization.jacobian, sparse.SparseJacobian)
+    np.testing.assert_allclose(form.eigenvalues, dense.eigenvalues, rtol=1e-9)
+    np.testing.assert_allclose(form.coupling, dense.coupling, rtol=1e-7)
+    np.testing.assert_allclose(paths, dense_paths, atol=1e-6)
+
+
+def test_analyze_finds_the_swings_and_says_that_the_spectrum_is_partial(go_sparse):
+    go_sparse()
+    result = jaxnf.analyze(jaxnf.load_case("two-area"), jaxnf.Disturbance(fault=7, clear=0.05))
+    assert result.modes[0].linear.eigenvalue == pytest.approx(-0.2493 + 3.7313j, abs=1e-4)
+    assert result.errors["linear"] == pytest.approx(0.214, abs=0.005)
+    assert result.errors["series-3"] == pytest.approx(0.006, abs=0.001)
+    assert any("not ruled out" in warning for warning in result.warnings)
+
+
+def test_what_needs_a_dense_jacobian_is_refused(go_sparse):
+    go_sparse()
+    system = jaxnf.load_case("two-area").system()
+    with pytest.raises(jaxnf.InputError, match="dense Jacobian"):
+        jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=[3.7j], order=5)
