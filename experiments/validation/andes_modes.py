@@ -41,7 +41,7 @@ def eigenvalues(case: Case) -> np.ndarray:
 
 
 def as_andes_reads_it(case: Case) -> Case:
-    """ANDES leaves out reactive limits, and in ESDC2A the voltage filter and the rule for ke = 0."""
+    """ANDES by default leaves out reactive limits, and in ESDC2A the voltage filter and the rule for ke = 0."""
     changes = {}
     for unit in case.generators:
         if "exciter" in unit.models and unit.models["exciter"].name == "ESDC2A":

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 import jaxnf
-from experiments.validation.andes_modes import as_andes_reads_it, case_files, eigenvalues, nearest
+from experiments.validation.andes_modes import (
+    andes_eigenvalues,
+    as_andes_reads_it,
+    case_files,
+    eigenvalues,
+    least_damped,
+    nearest,
+)
 from experiments.validation.psse_traces import BATCHES
 from experiments.validation.replay import replay
 
@@ -19,14 +26,13 @@ MISSES = {
     ("ESST1A/results_PSSe", "V3"): 1.6e-3,
 }
 
-# As ANDES 2.0 reports them.
+# As ANDES 2.0 reports them, except for wecc_full: its own equations solved as a pencil.
 ANDES_MODES = {
     "kundur_full": [-0.1395 + 4.0646j, -0.6047 + 6.9605j, -0.6376 + 7.1716j],
     "kundur_gencls": [2.9016j, 5.4913j, 5.6767j],
-    "ieee14": [-1.4027 + 6.4330j, -1.5283 + 5.9897j, -2.2327 + 7.6580j],
     "npcc": [-0.2502 + 14.2724j, -0.2508 + 14.0626j, -0.2949 + 11.5993j],
     "wecc_gencls": [-0.1935 + 8.6253j, -0.2358 + 9.1143j, -0.2434 + 9.3257j],
-    "wecc_full": [-0.0726 + 8.2669j, -0.1054 + 4.9622j, -0.1507 + 6.0376j],
+    "wecc_full": [-0.0835 + 8.3417j, -0.1282 + 5.0105j, -0.1430 + 6.0983j],
 }
 
 GRIDS = [
@@ -52,8 +58,17 @@ def test_psse_traces(public_data, batch):
 @pytest.mark.parametrize("name", ANDES_MODES)
 def test_andes_modes(name):
     raw, dyr = case_files(name)
-    values = eigenvalues(as_andes_reads_it(jaxnf.load_case(raw, dyr=dyr)))
+    values = eigenvalues(jaxnf.load_case(raw, dyr=dyr))
     for mode in ANDES_MODES[name]:
+        assert nearest(values, mode) == pytest.approx(mode, rel=5e-3)
+
+
+@pytest.mark.slow
+@needs_andes
+def test_ieee14_without_reactive_limits_against_the_equations_of_andes():
+    raw, dyr = case_files("ieee14")
+    values = eigenvalues(as_andes_reads_it(jaxnf.load_case(raw, dyr=dyr)))
+    for mode in least_damped(andes_eigenvalues(raw, dyr)[1]):
         assert nearest(values, mode) == pytest.approx(mode, rel=5e-3)
 
 
