@@ -1,5 +1,6 @@
 """Dobson and Barocio (2004): Tables I to III, V and VI, and the strong-resonance example."""
 
+from itertools import product
 from typing import Any
 
 import jax.numpy as jnp
@@ -33,12 +34,11 @@ def run(out: Output) -> None:
     power_flow(out, case)
     strong_resonance(out)
     system = case.system()
-    indices(out, system)
-    if not out.quick:
-        faults = [jaxnf.Disturbance(fault=10, clear=clear) for clear in (CLEAR, 0.05, 0.2)]
-        out.table(
-            "fault", "A solid fault at bus 10", [{"s": f.clear, "outcome": outcome(system, f, 5)} for f in faults]
-        )
+    modes = eigenvalues(out, system)
+    if not out.quick:  # the third derivatives of an implicit network take a minute to compile
+        indices(out, system, modes)
+        rows = [{"seconds": t, "outcome": outcome(system, jaxnf.Disturbance(10, t), 5)} for t in (CLEAR, 0.2)]
+        out.table("fault", "A solid fault at bus 10", rows)
 
 
 def power_flow(out: Output, case: jaxnf.Case) -> None:
@@ -61,7 +61,21 @@ def in_coordinates(x: Any, args: Any) -> Any:
     return inverse @ f(change @ x, params)
 
 
-def indices(out: Output, system: jaxnf.System) -> None:
+def eigenvalues(out: Output, system: jaxnf.System) -> list[complex]:
+    """For each published mode, the nearest one of its kind that is not yet taken."""
+    left, found = list(jaxnf.linear_modes(system).eigenvalues), []
+    for _, published, *_ in MODES:
+        same_kind = [value for value in left if np.sign(value.imag) == np.sign(np.imag(published))]
+        found.append(same_kind[nearest(same_kind, published)])
+        left.remove(found[-1])
+    rows = [
+        {"mode": mode[0], "published": mode[1], "computed": value} for mode, value in zip(MODES, found, strict=True)
+    ]
+    out.table("table_1", "Table I: eigenvalues", rows)
+    return found
+
+
+def indices(out: Output, system: jaxnf.System, modes: list[complex]) -> None:
     start, size = swing(system, 10, CLEAR, 0.1)[1][0], len(system.state_names)
 
     def measure(change: np.ndarray) -> tuple[Any, Any]:
@@ -71,33 +85,30 @@ def indices(out: Output, system: jaxnf.System) -> None:
         )
         return form, form.indices(inverse @ start)
 
-    degrees = np.diag(np.where(np.isin(np.arange(size), system.angles), np.pi / 180, 1))
-    (form, found), (other, in_degrees) = measure(np.eye(size)), measure(degrees)
-    values, names = np.asarray(form.eigenvalues), {}
-    for name, published, *_ in MODES:
-        same_kind = (values.imag > 0) if np.imag(published) else (values.imag == 0)
-        names[nearest(np.where(same_kind & ~np.isin(np.arange(size), list(names)), values, 1e9), published)] = name
-    rows = [
-        {"mode": names[i], "published": mode[1], "computed": values[i]} for i, mode in zip(names, MODES, strict=True)
-    ]
-    out.table("table_1", "Table I: eigenvalues", rows)
-    inverted = "" if int(found.second_order_status) == 0 else " (no inverse: at the linear modal coordinates)"
+    (form, found), share = measure(np.eye(size)), 1.0
+    while found.second_order_status:  # the indices need the inverse of the transformation
+        start, share = (start + system.equilibrium) / 2, share / 2
+        found = form.indices(start)
+    other, in_degrees = measure(np.diag(np.where(np.isin(np.arange(size), system.angles), np.pi / 180, 1)))
+    values, event = np.asarray(form.eigenvalues), f"{share:g} times the displacement by a {CLEAR} s fault"
     largest, first = [], []
-    for i, (name, _, table_2, table_3) in zip(names, MODES, strict=True):
+    for mode, (name, _, table_2, table_3) in zip(modes, MODES, strict=True):
+        i = nearest(values, mode)
         twin, pair = nearest(other.eigenvalues, values[i]), form.monomials(2)[found.interaction[i].argmax()]
         coefficients = abs(found.interaction_raw[i]).max(), abs(in_degrees.interaction_raw[twin]).max(), found.i2[i]
         largest.append(_beside(name, table_2, coefficients) | {"pair": " and ".join(f"{v:.3g}" for v in values[pair])})
         first.append(_beside(name, table_3, (found.i1_raw[i], in_degrees.i1_raw[twin], found.i1[i])))
-    out.table("table_2", f"Table II: largest interaction coefficients, {CLEAR} s fault{inverted}", largest)
-    out.table("table_3", f"Table III: I1, {CLEAR} s fault{inverted}", first)
+    out.table("table_2", f"Table II: largest interaction coefficients, {event}", largest)
+    out.table("table_3", f"Table III: I1, {event}", first)
 
     rows = []
-    for seed in range(1 if out.quick else 3):
+    for kind, seed in product(("units", "mixing"), range(3)):
         rng = np.random.default_rng(seed)
-        other, changed = measure(np.linalg.qr(rng.normal(size=(size, size)))[0] * rng.uniform(0.5, 2, size))
+        turn = np.linalg.qr(rng.normal(size=(size, size)))[0] if kind == "mixing" else np.eye(size)
+        other, changed = measure(turn * 2 ** rng.uniform(-1, 1, size))
         twins = [nearest(other.eigenvalues, value) for value in values]
         ratios = {k: np.asarray(getattr(changed, k))[twins] / getattr(found, k) for k in ("i1", "i2", "i1_raw")}
-        rows.append({"seed": seed} | {k: float(abs(ratio - 1).max()) for k, ratio in ratios.items()})
+        rows.append({"change": kind, "seed": seed} | {k: float(abs(ratio - 1).max()) for k, ratio in ratios.items()})
     out.table("invariance", "Largest relative change of an index under a random change of coordinates", rows)
 
 

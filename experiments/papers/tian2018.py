@@ -166,9 +166,9 @@ def _newton(form: Any, method: str, start: np.ndarray) -> dict[str, Any]:
 
 
 def cycles(out: Output, case: jaxnf.Case) -> None:
-    """Each run starts on the predicted cycle, and lasts five time constants of the approach to the true one."""
-    gains = (197, 200) if out.quick else (196.3, 197, 200, 210)
-    runs = [("none", gain) for gain in gains] + [("smooth", gain) for gain in (() if out.quick else (197, 200, 240))]
+    """Each run starts on the predicted cycle. That jolts the slow modes, which take a minute to settle."""
+    gains = (196.3, 197) if out.quick else (196.3, 197, 200, 210)
+    runs = [("none", gain) for gain in gains] + [("smooth", gain) for gain in (() if out.quick else (197, 240))]
     rows = []
     for limiter, gain in runs:
         tuned = case.with_parameters({"G*.exciter.ka": gain})
@@ -177,12 +177,12 @@ def cycles(out: Output, case: jaxnf.Case) -> None:
         form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=[growing])
         (cycle,) = jaxnf.limit_cycles(form)
         start = system.equilibrium + 2 * cycle.radius * form.right[:, 0].real
-        ts = max(2.5 / growing.real, 3) + np.linspace(0, 0.2, 3001)
-        simulated, efd = (
-            np.ptp(solve(system.field, start, system.params, ts), axis=0) / 2,
-            cycle.amplitudes.argmax(),
-        )
+        ts, efd = (60 if out.quick else 90) + np.linspace(0, 3, 3001), cycle.amplitudes.argmax()
+        envelope = np.ptp(solve(system.field, start, system.params, ts)[1:, efd].reshape(-1, 100), axis=1) / 2
         rows.append({"limiter": limiter, "Ka": gain, "growth rate": growing.real, "state": system.state_names[efd]})
-        rows[-1] |= {"predicted": cycle.amplitudes[efd], "simulated": simulated[efd]}
-        rows[-1]["gap"] = cycle.amplitudes[efd] / simulated[efd] - 1
+        rows[-1] |= {"predicted": cycle.amplitudes[efd], "simulated": envelope.mean()}
+        rows[-1] |= {
+            "gap": cycle.amplitudes[efd] / envelope.mean() - 1,
+            "unsteadiness": envelope.std() / envelope.mean(),
+        }
     out.table("cycles", "Limit cycles past the exciter instability: amplitudes in pu", rows)

@@ -37,8 +37,8 @@ class Balance:
             jax.tree.map(np.asarray, schur),
             np.arange(harmonics + 1)[:, None],
         )
-        # With these samples no product of two harmonics is mistaken for one that is kept.
-        phases = np.linspace(0, 2 * np.pi, 3 * harmonics + 1, endpoint=False)
+        # With these samples no product of three harmonics is mistaken for one that is kept.
+        phases = np.linspace(0, 2 * np.pi, 4 * harmonics + 1, endpoint=False)
         self._waves = np.exp(1j * self._orders * phases).T
         self._analysis = self._waves.conj().T * np.where(self._orders, 2, 1) / len(phases)
         self._inputs = np.multiply.outer(np.cos(phases), amplitude)

@@ -114,7 +114,15 @@ def labeled_spectrum(
         found = combinations[best[0]] if best else ()
         return Peak(float(hertz[place]), float(magnitude[place]), found, labels[0], tuple(labels[1:]))
 
-    return LabeledSpectrum(hertz, magnitude, tuple(map(explain, _peaks(hertz * times[-1], magnitude, floor))))
+    peaks = {place: explain(place) for place in _peaks(hertz * times[-1], magnitude, floor)}
+    kept = (peak for place, peak in peaks.items() if peak.combination or not _is_ripple(magnitude, place))
+    return LabeledSpectrum(hertz, magnitude, tuple(kept))
+
+
+def _is_ripple(magnitude: np.ndarray, place: int) -> bool:
+    """A peak falls on both sides within two cycles a record. A ripple on the flank of another does not."""
+    sides = magnitude[max(place - 2 * _PADDING, 0) : place + 1], magnitude[place : place + 2 * _PADDING + 1]
+    return bool(max(side.min() for side in sides) > 0.7 * magnitude[place])
 
 
 def _peaks(cycles: np.ndarray, magnitude: np.ndarray, floor: float) -> list[int]:
