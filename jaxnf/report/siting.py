@@ -73,7 +73,7 @@ def screen(result: Siting) -> Iterator[RenderableType]:
     if result.choices and result.choices[0].machines:
         yield heading(f"The smallest sets ({len(result.choices)} found)")
         sets = (
-            (", ".join(each.machines), percent(each.least_damping), energy(each.response and each.response.energy))
+            (", ".join(each.machines), percent(each.least_damping), energy(getattr(each.response, "energy", None)))
             for each in result.choices[:_MOST_CHOICES]
         )
         yield table(("Machines", "Least damping %", "Simulated swing energy"), sets, words=(0,))

@@ -27,7 +27,7 @@ _FIRST_STEP, _SHORTEST_STEP = 1e-4, 1e-15
 
 _TABLEAU = diffrax.Tsit5.tableau
 _STAGES = len(_TABLEAU.b_sol)
-_MIXING = np.array([np.pad(row, (0, _STAGES - len(row))) for row in [[], *_TABLEAU.a_lower]])
+_MIXING = np.array([np.pad(row, (0, _STAGES - len(row))) for row in (np.zeros(0), *_TABLEAU.a_lower)])
 
 
 class Start(NamedTuple):
@@ -72,7 +72,7 @@ def _motion(field: Field, rotors: Inertias, params: Params, state: Array) -> tup
 def _stages(field: Field, rotors: Inertias, params: Params, state: Array, width: Array) -> tuple[Array, Array]:
     """The slopes of one Runge-Kutta step, and how far each state starts beyond its limit."""
 
-    def stage(slopes: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+    def stage(slopes: Array, inputs: tuple[Any, Any]) -> tuple[Array, Array]:
         number, mixing = inputs
         rate, excess = _motion(field, rotors, params, state + width * (mixing @ slopes))
         return slopes.at[number].set(rate), excess

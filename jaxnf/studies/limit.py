@@ -157,6 +157,8 @@ def _assess(case: Case, disturbance: Disturbance, mw: float) -> _Assessment:
         failures["index"] = f"the index does not exist: {index.reason}"
     elif index.si_horizon > MARGINAL:
         failures["index"] = "si_horizon is positive"
+    elif (response.eigenvalues.real[response.eigenvalues.imag == 0] > MARGINAL).any():
+        failures["index"] = "a real mode grows, so there is no swing for the index to describe"
     if not response.in_step:
         failures["simulation"] = "synchronism is lost"
     elif response.grows:

@@ -109,8 +109,8 @@ def sensitivity(
         state = start_at(before, after, disturbance, anchor.time).state
         return _quantities(after.field, form, after.equilibrium, after.params, state)
 
-    table, pull_back, status = jax.vjp(quantities, values, has_aux=True)
-    table = np.asarray(table)
+    computed, pull_back, status = jax.vjp(quantities, values, has_aux=True)
+    table = np.asarray(computed)
     if int(status) or not np.isfinite(table).all():
         why = Status(int(status) or Status.DIVERGED).reason
         raise NumericalError(f"The indices have no derivative after the {disturbance}: {why}.")

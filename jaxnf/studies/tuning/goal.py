@@ -149,11 +149,12 @@ def _combine(
 ) -> tuple[Array, Evaluation]:
     every = jnp.concatenate(dampings)
     parts, succeeded, modes = zip(*measured, strict=True) if measured else ((), (), ())
+    unit: Any
     if kind == "damping":
         # Each oscillation is there twice, with its conjugate.
         value, unit = _DAMPING_WIDTH * jax.nn.logsumexp(-every / _DAMPING_WIDTH, b=0.5), 0.0
     elif kind == "energy":
-        value = unit = sum(parts)
+        value = unit = jnp.stack(parts).sum()
     else:
         value, unit = _GROWTH_WIDTH * jax.nn.logsumexp(jnp.concatenate(parts) / _GROWTH_WIDTH), _GROWTH_WIDTH
     floor = jnp.concatenate(floors)
