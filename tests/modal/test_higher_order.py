@@ -72,7 +72,7 @@ def observed_order(args, modes, order, size):
     return np.log2(errors[0] / errors[1])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 @pytest.mark.parametrize("pairs", [1, 2])
 @pytest.mark.parametrize("order", [5, 7])
 def test_the_error_falls_at_the_order(order, pairs, seed):
@@ -115,13 +115,14 @@ def test_a_start_off_the_manifold_is_met_and_the_error_is_estimated():
     assert transient.error_estimate("manifold") == pytest.approx(relative_error(states, truth), rel=0.2)
 
 
+@pytest.mark.slow
 def test_jit_and_grad_pass_through():
     def angle(gravity):
         return pendulum_form(5, gravity).response(np.array([0.5, 0.0]), np.array([2.0]), steps=64)[0, 0]
 
     value, slope = jax.jit(jax.value_and_grad(angle))(1.0)
-    assert value == pytest.approx(angle(1.0), rel=1e-10)
-    assert slope == pytest.approx((angle(1 + 1e-5) - angle(1 - 1e-5)) / 2e-5, rel=1e-6)
+    assert float(value) == pytest.approx(float(angle(1.0)), rel=1e-10)
+    assert float(slope) == pytest.approx(float(angle(1 + 1e-5) - angle(1 - 1e-5)) / 2e-5, rel=1e-6)
 
 
 def test_bad_input_is_refused_in_words():

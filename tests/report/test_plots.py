@@ -57,7 +57,7 @@ def test_the_lines_are_the_results_own_numbers(analysis, curves):
 
 def test_the_largest_peak_is_labelled_with_its_mode(analysis):
     largest = max(plot.spectrum(analysis, axes()).texts, key=lambda label: label.xy[1])
-    mode = analysis.modes[int(largest.get_text().removeprefix("f")) - 1]
+    mode = analysis.modes[int(largest.get_text().split()[0].removeprefix("f")) - 1]
     assert largest.xy[0] == pytest.approx(mode.linear.frequency_hz, abs=0.05)
 
 

@@ -29,7 +29,7 @@ def page(result: Analysis) -> Page:
         curves = amplitude_curves(result.system, modes=[mode.linear.eigenvalue for mode in rotor_modes[:_MOST_CURVES]])
         sections.append(Section("Damping and frequency against amplitude", list(_amplitudes(result, curves))))
     sections.append(Section("Each method", list(_methods(result))))
-    if result.modes:
+    if result.modes and (result.simulated_angles is None or len(result.simulated_angles) == len(result.time)):
         sections.append(Section("Spectrum and interactions", list(_interactions(result))))
     inputs = [
         ("Disturbance", event),
@@ -116,7 +116,7 @@ def _modes(result: Analysis) -> Iterator[str | Picture | Table]:
     listed = [*notable, *(mode for mode in result.modes if mode not in notable)][:_MOST_ROWS]
     headers = "", "Mode", "Swing ±°", "Hz", "Damping %"
     rows = [_mode_row(result, mode) for mode in result.modes if mode in listed]
-    yield Table((*headers, "SI", "SI, 10 s"), rows, words=(1,))
+    yield Table((*headers, "SI", "SI over 10\N{NO-BREAK SPACE}s"), rows, words=(1,))
     yield (
         "An arrow leads from the small-swing value to that in this swing. SI is the stability index of Tian et al. "
         "(2018), and the last column its mean growth rate over 10 s, both in 1/s; negative is stable."
@@ -136,14 +136,15 @@ def _modes(result: Analysis) -> Iterator[str | Picture | Table]:
 
 def _mode_row(result: Analysis, mode: SwingMode) -> tuple[str, ...]:
     hz, damping = _large_swing(result, mode) or (None, None)
+    holds = result.verdict.status != "outside"
     return (
         modes.tag(result, mode.linear),
         mode_words(mode.linear),
-        f"{np.degrees(mode.swing_rad):.1f}",
+        number(np.degrees(mode.swing_rad) if holds else None, ".1f"),
         f"{mode.linear.frequency_hz:.3f}" + ("" if hz is None else f" → {hz:.3f}"),
         percent(mode.linear.damping_ratio) + ("" if damping is None else f" → {percent(damping)}"),
-        number(mode.si, "z.3g"),
-        number(mode.si_horizon, "z.3g"),
+        number(mode.si if holds else None, "z.3g"),
+        number(mode.si_horizon if holds else None, "z.3g"),
     )
 
 
@@ -178,6 +179,9 @@ def _methods(result: Analysis) -> Iterator[str | Picture | Table]:
             ax.set_xlabel("")
 
     simulated = result.simulated_angles is not None
+    if result.simulated_angles is not None and len(result.simulated_angles) < 2:
+        yield f"There is nothing to compare the methods with: {result.unmeasured} before they could start."
+        return
     caption = (
         f"The angle that swings most, from its equilibrium. {'The wide grey line is the simulation. ' * simulated}"
     )

@@ -163,7 +163,7 @@ def limit_page(result: TransferLimits) -> Page:
         "good" if first.holds_mw else "bad",
         [
             f"The tightest criterion is: {limit.CRITERIA[tightest].lower()}.",
-            f"The transfer is raised by {result.transfer}.",
+            f"The added transfer comes from {result.transfer}.",
         ],
         result.warnings,
         [

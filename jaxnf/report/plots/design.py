@@ -129,6 +129,7 @@ def transfer(result: TransferLimits, ax: Axes | None = None, *, quantity: Quanti
     if np.isnan(values).all():
         return style.nothing(ax, "It exists at no transfer that was tried.")
     ax.plot([level.transfer_mw for level in result.curve], values, "o-", ms=3.5, color=style.BLUE)
+    ax.update_datalim([(result.limits["power_flow"].fails_mw or result.curve[-1].transfer_mw, 0)], updatey=False)
     if quantity in ("least_damping", "si_horizon"):
         ax.axhline(0, color=style.GRAY, lw=0.8)
     if (fails := result.limits[criterion].fails_mw) is not None:

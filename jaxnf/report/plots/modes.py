@@ -71,6 +71,8 @@ def complex_plane(ax: Axes, framed: np.ndarray) -> None:
     for ratio in _DAMPING_RAYS:
         slope = -ratio / np.sqrt(1 - ratio**2)
         end = (slope + 1j) * min(top, left / slope)
+        if end.imag < top / 4:  # it would run through the legend
+            continue
         ax.plot(*_plane(np.array([0, end])), ":", lw=0.8, color=style.GRAY, zorder=1)
         style.annotate(ax, f"{100 * ratio:.0f} %", _plane(0.97 * end), (3, 0), color=style.GRAY, va="center")
     ax.axvspan(0, right, color=style.LIGHT, alpha=0.35, lw=0, zorder=0)

@@ -72,7 +72,8 @@ def spectrum(result: Analysis, ax: Axes | None = None, *, angle: str | None = No
     for peak in peaks:
         if peak.order:
             turn = 0 if len(peaks) < 5 or peak.order == 1 else 90
-            style.annotate(ax, peak.label, (peak.frequency_hz, peak.magnitude), (0, 6), ha="center", rotation=turn)
+            words = " or ".join([peak.label, *peak.alternatives[:1]])
+            style.annotate(ax, words, (peak.frequency_hz, peak.magnitude), (0, 6), ha="center", rotation=turn)
     top = found.magnitude[within].max()
     ax.set(xlim=(0, reach), ylim=(top / 10**_DECADES, 4 * top))
     source = result.method if result.simulated_angles is None else "the simulation"
