@@ -1,7 +1,7 @@
 """What every contingency that leaves the same network shares, and the prediction of their swings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from jaxnf.modal import Spectrum, normal_form_for, spectrum
 from jaxnf.modal.timegrid import radians_turned
 from jaxnf.simulation import Scenario
 from jaxnf.simulation.batch import SAMPLE_SECONDS, STRETCH_SAMPLES, BatchSimulator, Run, batches, padded
+from jaxnf.simulation.integrate import Accuracy
 from jaxnf.simulation.scenario import HORIZON
+from jaxnf.studies.naming import describe
 from jaxnf.studies.prediction import relative_error
 from jaxnf.studies.screening.correction import Decoupled, correct, decouple
 from jaxnf.studies.screening.ring_down import swing_modes
@@ -22,6 +24,8 @@ from jaxnf.studies.screening.shared_form import FirstGuess, SharedForm, first_gu
 from jaxnf.studies.verdict import Evidence, Verdict, estimated_verdict
 
 SAMPLES = round(HORIZON / SAMPLE_SECONDS) + 1
+# The way through the limits need be no more exact than the prediction that follows it.
+LOOSE = Accuracy(1e-4, 1e-5)
 
 _KEPT_PAIRS = 4
 _MOST_CORRECTIONS = 4
@@ -49,6 +53,7 @@ class PostFault:
     scenario: Scenario
     simulator: BatchSimulator
     probes: Sequence[int | None]  # the faults whose swings the normal form is suited to
+    _words: dict[int, str] = field(default_factory=dict)
 
     @property
     def system(self) -> System:
@@ -66,6 +71,13 @@ class PostFault:
     def observed(self) -> np.ndarray:
         """The rotor angles, or every state if the grid has no rotor."""
         return self.system.angles if self.system.angles.size else np.arange(len(self.system.state_names))
+
+    def words(self, mode: int) -> str:
+        if mode not in self._words:
+            found = self.spectrum
+            shape = found.right[:, mode], found.participation[:, mode]
+            self._words[mode] = describe(self.system, found.modes[mode], *shape).words
+        return self._words[mode]
 
     def deviations(self, states: Sequence[np.ndarray]) -> np.ndarray:
         return (np.array(states) - self._rest) @ self._relative
@@ -172,7 +184,7 @@ class PostFault:
         system, kept = self.system, self.spectrum.modes[self.modes[:_KEPT_PAIRS]]
         if not kept.size:
             return None
-        cleared = [run.states[0] for run in self.simulator.simulate(self.probes, 0) if run.states]
+        cleared = [run.states[0] for run in self.simulator.simulate(self.probes, 0, LOOSE) if run.states]
         typical = self.deviations(cleared or [self._rest])
         starts = np.asarray(system.equilibrium) + typical
         try:

@@ -15,20 +15,17 @@ from jaxnf.grid.topology import islands
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.batch import LANES, SAMPLE_SECONDS, BatchSimulator, Run, batches
 from jaxnf.simulation.disturbance import tripped
-from jaxnf.simulation.integrate import REFERENCE, Accuracy
+from jaxnf.simulation.integrate import REFERENCE
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.linear import MARGINAL, damping_ratio
-from jaxnf.studies.naming import describe
 from jaxnf.studies.prediction import relative_error
-from jaxnf.studies.screening.network import PostFault, Prediction
+from jaxnf.studies.screening.network import LOOSE, PostFault, Prediction
 from jaxnf.studies.screening.plan import Job, Task
 from jaxnf.studies.screening.result import Contingency, Outcome
 from jaxnf.studies.screening.ring_down import ring_down
 from jaxnf.studies.verdict import Verdict, measured_verdict
 
-# The way through the limits need be no more exact than the prediction that follows it.
-_TO_HANDOVER = Accuracy(1e-4, 1e-5)
-# In a swing smaller than this, in radians, the error of that way would show.
+# In a swing smaller than this, in radians, the error of a loose tolerance would show.
 _SMALL = 0.02
 _STILL = 1e-6
 _LATEST_HANDOVER = 4.0
@@ -85,7 +82,7 @@ class Screener:
 
     def _faults(self, network: PostFault, faults: Sequence[int | None]) -> Iterator[Contingency]:
         # A trip's time goes into its modes, and its swing is often small, so it gains nothing from a loose tolerance.
-        accuracy = _TO_HANDOVER if network is self.intact else REFERENCE
+        accuracy = LOOSE if network is self.intact else REFERENCE
         predictions: dict[int | None, Prediction] = {}
         doubted = list(faults)
         if network.can_predict:
@@ -124,7 +121,7 @@ def measured(network: PostFault, fault: int | None, readings: np.ndarray, verdic
         damping_ratio=damping_ratio(rate),
         frequency_hz=rate.imag / (2 * np.pi),
         linear_damping_ratio=float(found.damping_ratio[j]),
-        mode=describe(network.system, found.modes[j], found.right[:, j], found.participation[:, j]).words,
+        mode=network.words(j),
     )
 
 
