@@ -94,3 +94,20 @@ def test_wrong_choices_are_refused(analysis, tuning, limits):
     ]:
         with pytest.raises(InputError):
             draw(subject, axes(), **options)
+
+
+def test_a_harmonic_near_a_weak_mode_is_called_a_harmonic(analysis):
+    strong, weak = -0.2 + 3.6j, -1.5 + 6.4j
+    modes = [
+        replace(
+            analysis.modes[0],
+            linear=replace(analysis.modes[0].linear, eigenvalue=value),
+            large_swing=value,
+            swing_rad=size,
+        )
+        for value, size in ((strong, 0.4), (weak, 0.05))
+    ]
+    wave = 0.4 * np.exp(strong * analysis.time)
+    angles = np.outer((wave + 0.15 * wave**2).real, np.ones(len(analysis.angle_names)))
+    ax = plot.spectrum(replace(analysis, modes=tuple(modes), simulated_angles=angles), axes())
+    assert [label.get_text().partition(" or ")[0] for label in ax.texts] == ["f1", "2 f1"]

@@ -5,7 +5,7 @@ from typing import get_args
 
 from jaxnf.errors import some_of
 from jaxnf.report import limit, siting
-from jaxnf.report.html.page import Page, Picture, Section, Table
+from jaxnf.report.html.page import Page, Panel, Picture, Section, Table
 from jaxnf.report.html.wording import disturbance_words, sentence
 from jaxnf.report.plots import design, modes
 from jaxnf.report.responses import energy, percent
@@ -88,7 +88,9 @@ def siting_page(result: Siting) -> Page:
         )
         for each in result.sites
     ]
-    panels = [partial(design.sites, result), *([lambda ax: modes.mode_shape(critical, ax)] if critical else [])]
+    panels: list[Panel] = [partial(design.sites, result)]
+    if critical:
+        panels.append(partial(modes.mode_shape, critical))
     caption = "A stabilizer on each machine alone" + ", and the shape of the least damped mode without any." * bool(
         critical
     )
@@ -97,7 +99,7 @@ def siting_page(result: Siting) -> Page:
         (
             ", ".join(each.machines) or "none",
             percent(each.least_damping),
-            energy(each.response and each.response.energy),
+            energy(each.response.energy if each.response else None),
         )
         for each in result.choices[:_MOST_SETS]
     ]

@@ -60,7 +60,7 @@ def spectrum(result: Analysis, ax: Axes | None = None, *, angle: str | None = No
     rough = result.verdict.status == "outside"
     values = [(not rough and mode.large_swing) or mode.linear.eigenvalue for mode in result.modes]
     found = labeled_spectrum(
-        result.time, scale * path[:, column], values, amplitudes=[m.swing_rad for m in result.modes]
+        result.time, scale * path[:, column], values, amplitudes=[scale * mode.swing_rad for mode in result.modes]
     )
     peaks = found.peaks[:_MOST_PEAKS]
     reach = max([1.25 * peak.frequency_hz for peak in peaks] + [3.3 * notable_modes(result)[0].linear.frequency_hz])
