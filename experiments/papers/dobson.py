@@ -105,7 +105,7 @@ def indices(out: Output, system: jaxnf.System, modes: list[complex]) -> None:
     for kind, seed in product(("units", "mixing"), range(3)):
         rng = np.random.default_rng(seed)
         turn = np.linalg.qr(rng.normal(size=(size, size)))[0] if kind == "mixing" else np.eye(size)
-        other, changed = measure(turn * 2 ** rng.uniform(-1, 1, size))
+        other, changed = measure(turn * rng.uniform(0.5, 2, size))
         twins = [nearest(other.eigenvalues, value) for value in values]
         ratios = {k: np.asarray(getattr(changed, k))[twins] / getattr(found, k) for k in ("i1", "i2", "i1_raw")}
         rows.append({"change": kind, "seed": seed} | {k: float(abs(ratio - 1).max()) for k, ratio in ratios.items()})

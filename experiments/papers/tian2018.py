@@ -167,7 +167,7 @@ def _newton(form: Any, method: str, start: np.ndarray) -> dict[str, Any]:
 
 def cycles(out: Output, case: jaxnf.Case) -> None:
     """Each run starts on the predicted cycle. That jolts the slow modes, which take a minute to settle."""
-    gains = (196.3, 197) if out.quick else (196.3, 197, 200, 210)
+    gains = (196.3, 210) if out.quick else (196.3, 197, 200, 210)
     runs = [("none", gain) for gain in gains] + [("smooth", gain) for gain in (() if out.quick else (197, 240))]
     rows = []
     for limiter, gain in runs:
