@@ -17,7 +17,7 @@ class Inertias(NamedTuple):
     shares: np.ndarray  # in the center of inertia; all zero if an infinite bus holds it still
 
     def spread(self, states: Any) -> Any:
-        """`sum H (omega - omega_center)^2` over the last axis. A common speed may be left out of `states`."""
+        """`sum H (omega - omega_center)^2` over the last axis."""
         return (states - (states @ self.shares)[..., None]) ** 2 @ self.weights
 
 

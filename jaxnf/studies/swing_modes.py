@@ -1,6 +1,6 @@
 """The few modes that carry a swing, which the design studies follow as settings or transfers change."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from jaxnf.errors import JaxnfError
 from jaxnf.grid.system import System
 from jaxnf.modal import normal_form, spectrum
 from jaxnf.simulation import Scenario
-from jaxnf.simulation.energy import Inertias, inertias
+from jaxnf.simulation.energy import inertias
 from jaxnf.simulation.scenario import HORIZON
 
 WATCHED_MODES = 6
@@ -24,8 +24,19 @@ class WorstIndex(NamedTuple):
     reason: str = ""
 
 
-def relative_inertias(system: System) -> Inertias:
-    return Inertias(*(part[system.frame.kept] for part in inertias(system, system.switching)))
+class RelativeInertias(NamedTuple):
+    """`Inertias` over the relative state, which may leave out a reference machine's speed as zero."""
+
+    weights: np.ndarray
+    shares: np.ndarray
+
+    def spread(self, states: Any) -> Any:
+        # In this form a rotor that is left out still counts, through the center.
+        return states**2 @ self.weights - (states @ self.weights) * (states @ self.shares)
+
+
+def relative_inertias(system: System) -> RelativeInertias:
+    return RelativeInertias(*(part[system.frame.kept] for part in inertias(system, system.switching)))
 
 
 def swing_modes(system: System, state: np.ndarray, count: int = WATCHED_MODES) -> np.ndarray:

@@ -13,7 +13,8 @@ from jaxnf.grid.point import Params
 from jaxnf.modal import modal_series, normal_form
 from jaxnf.modal.timegrid import round_steps
 from jaxnf.simulation.adjoint import Start
-from jaxnf.simulation.energy import SWING_SECONDS, Inertias
+from jaxnf.simulation.energy import SWING_SECONDS
+from jaxnf.studies.swing_modes import RelativeInertias
 
 # The linear path corrected three times is exact to fourth order in the swing. It has no inverse that could fail,
 # and it needs only f itself, so its gradient compiles several times faster than that of a cubic model.
@@ -44,7 +45,7 @@ def growth_rates(field: Field, equilibrium: Array, params: Params, start: Start,
 
 @partial(jax.jit, static_argnums=(0, 6))
 def predicted_energy(
-    field: Field, equilibrium: Array, params: Params, start: Start, rotors: Inertias, seconds: float, steps: int
+    field: Field, equilibrium: Array, params: Params, start: Start, rotors: RelativeInertias, seconds: float, steps: int
 ) -> tuple[Array, Array]:
     """The energy simulated so far plus that of the next `seconds` as predicted, and whether that prediction exists."""
     times = seconds * np.linspace(0, 1, _SAMPLES)

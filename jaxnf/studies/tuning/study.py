@@ -166,7 +166,7 @@ class _Search:
         return self.history[-1].least_damping > UNDAMPED
 
     def _begin(self, kind: Kind, previous: Objective | None = None) -> tuple[Objective | None, Probe | None]:
-        """A new objective at the present values, which defends what `previous` did."""
+        """A new objective at the present values, which defends what `previous` did and falls back on its anchors."""
         self.last_value = None
         try:
             objective = Objective(self._problem.variables, self.rounded(), kind, self.scenarios()).settled()
@@ -174,7 +174,14 @@ class _Search:
             return None, None
         if previous and list(map(len, previous.floors)) == list(map(len, objective.floors)):
             objective = replace(objective, floors=previous.floors)
+        if previous:
+            # Another time grid would be compiled anew.
+            pairs = zip(objective.watches, previous.watches, strict=True)
+            objective = replace(objective, watches=tuple(new._replace(steps=old.steps) for new, old in pairs))
         here = probe(objective, objective.start)
+        if previous and here is None:
+            objective = replace(objective, watches=previous.watches)
+            here = probe(objective, objective.start)
         self.last_value = float(here.evaluation.value) if here else None
         return objective, here
 

@@ -1,0 +1,74 @@
+"""The search and the judgment, on functions and records whose answers are known."""
+
+import math
+from itertools import islice, pairwise
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from jaxnf.studies.tuning import Settings, search
+from jaxnf.studies.tuning.goal import Evaluation
+from jaxnf.studies.tuning.result import judge
+from jaxnf.studies.tuning.variables import Variable
+
+
+def walk(monkeypatch, lowest, exists=lambda x, y: True, damping=lambda x, y: 0.1):
+    """Down a tilted bowl from (1, 1), with x from 0.1 to 10 and y from -5 to 5."""
+    curvature = np.array([[2.0, 1.5], [1.5, 8.0]])
+
+    def probe(_, values):
+        offset = np.array([values["x"], values["y"]]) - lowest
+        loss, gradient = offset @ curvature @ offset / 2, dict(zip("xy", curvature @ offset, strict=True))
+        evaluation = Evaluation(loss, damping(**values), (), True)
+        return search.Probe(values, loss, evaluation, lambda _: (gradient,)) if exists(**values) else None
+
+    monkeypatch.setattr(search, "probe", probe)
+    objective = SimpleNamespace(variables=(Variable("x", (), 1, 0.1, 10), Variable("y", (), 1, -5, 5)))
+    objective.following = lambda _: objective
+    points = list(islice(search.descend(objective, probe(None, {"x": 1.0, "y": 1.0})), 40))
+    assert all(later.loss < earlier.loss for earlier, later in pairwise(points))
+    return points[-1].values
+
+
+def test_finds_an_inner_minimum(monkeypatch):
+    assert walk(monkeypatch, (4, -2)) == pytest.approx({"x": 4, "y": -2}, abs=0.01)
+
+
+def test_slides_along_a_bound(monkeypatch):
+    assert walk(monkeypatch, (14, 0)) == pytest.approx({"x": 10, "y": 1.5 * 4 / 8}, abs=0.02)
+
+
+def test_backs_away_from_failures(monkeypatch):
+    assert 1.99 < walk(monkeypatch, (4, 1), exists=lambda x, y: x < 2)["x"] < 2
+
+
+def test_never_steps_into_instability(monkeypatch):
+    assert 2.99 < walk(monkeypatch, (4, 1), damping=lambda x, y: 3 - x)["x"] < 3.0001
+
+
+def settings(*energies, damping=0.05):
+    responses = [
+        SimpleNamespace(energy=energy, in_step=energy < math.inf, least_damping=damping, label="fault")
+        for energy in energies
+    ]
+    return Settings({}, None, tuple(responses))
+
+
+@pytest.mark.parametrize(
+    ("before", "found", "adopted", "words"),
+    [
+        (settings(2.0), settings(1.0), True, "falls by 50.0 %"),
+        (settings(2.0), settings(2.2), False, "does not confirm"),
+        (settings(2.0), settings(1.9999), False, "does not confirm"),
+        (settings(2.0), settings(1.0, damping=-0.01), False, "stable"),
+        (settings(2.0, 2.0), settings(0.1, math.inf), False, "loses synchronism"),
+        (settings(math.inf), settings(5.0), True, "stays in step"),
+        (settings(math.inf), settings(math.inf), False, "as it did before"),
+        (settings(2.0, damping=-0.01), settings(2.2), True, "rises by 10.0 %"),
+    ],
+)
+def test_only_the_simulation_confirms_a_gain(before, found, adopted, words):
+    confirmed, verdict = judge(before, found)
+    assert confirmed == adopted
+    assert words in verdict
