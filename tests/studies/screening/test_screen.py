@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import jaxnf
+from jaxnf.studies.screening import plan
+from jaxnf.studies.screening.result import OUTCOMES
+from tests.studies.screening.ring import CASE, CLEAR, assert_same_rows, screened
+
+
+def by_key(result):
+    return {row.key: row for row in result.contingencies}
+
+
+def test_every_fault_and_trip_has_one_row_worst_first():
+    rows = screened().contingencies
+    wanted = [(bus.id, None) for bus in CASE.buses] + [(None, branch.name) for branch in CASE.branches]
+    assert sorted((row.key for row in rows), key=str) == sorted(wanted, key=str)
+    places = [OUTCOMES.index(row.outcome) for row in rows]
+    assert places == sorted(places)
+    damping = [row.damping_ratio for row in rows if row.outcome == "stable" and row.damping_ratio is not None]
+    assert len(damping) >= 7
+    assert np.diff(damping).min() > -1e-9
+    assert all(row.reason for row in rows if None in (row.damping_ratio, row.si_horizon))
+
+
+def test_trusted_predictions_agree_with_simulation():
+    simulated = by_key(jaxnf.screen(CASE, clear=CLEAR, simulate_all=True))
+    predicted = [row for row in screened().contingencies if row.method and not row.simulated]
+    assert len(predicted) >= 6
+    for row in predicted:
+        truth = simulated[row.key]
+        assert row.verdict.status == "trusted"
+        assert row.method.startswith("3-3-3R")
+        assert truth.simulated
+        assert row.damping_ratio == pytest.approx(truth.damping_ratio, abs=2e-4)
+        assert row.frequency_hz == pytest.approx(truth.frequency_hz, abs=1e-3)
+        assert row.error == pytest.approx(truth.error, rel=0.5, abs=3e-3)
+
+
+def test_a_small_swing_has_the_damping_of_the_eigenvalues():
+    (row,) = jaxnf.screen(CASE, [4], clear=1e-3).contingencies
+    modes = jaxnf.linear_modes(CASE).modes
+    mode = min(modes, key=lambda mode: abs(mode.frequency_hz - row.frequency_hz))
+    assert row.damping_ratio == pytest.approx(mode.damping_ratio, rel=1e-3)
+    assert row.si_horizon == pytest.approx(max(mode.eigenvalue.real for mode in modes), rel=1e-3)
+
+
+def test_the_index_is_that_of_the_full_normal_form():
+    scenario = jaxnf.Scenario(CASE.system(), jaxnf.Disturbance(2, CLEAR))
+    system = scenario.after
+    form = jaxnf.normal_form(system.field, system.equilibrium, system.params)
+    index, linear = float(form.indices(scenario.anchor(0.1).state).si_horizon.max()), float(form.modes.real.max())
+    assert by_key(screened())[2, None].si_horizon - linear == pytest.approx(index - linear, rel=0.05)
+
+
+def test_an_island_is_a_row_with_a_reason_and_comes_last():
+    last = screened().contingencies[-1]
+    assert (last.trip, last.outcome, last.verdict.status) == ("3-4:1", "island", "outside")
+    assert "G3" in last.reason
+    assert "buses dead" in " ".join(by_key(screened())[None, "4-5:1"].verdict.reasons)
+
+
+def test_no_equilibrium_is_a_row_with_a_reason_and_comes_first():
+    weak = replace(CASE, branches=(replace(CASE.branches[0], x=5.0), *CASE.branches[1:]))
+    first, second = jaxnf.screen(weak, trips=["1-2", "4-2"]).contingencies
+    assert (first.trip, first.outcome, second.outcome) == ("2-4:1", "no equilibrium", "stable")
+    assert "no equilibrium" in first.reason
+
+
+def test_faults_that_are_not_trusted_are_simulated_and_a_slip_comes_first():
+    rows = jaxnf.screen(CASE, "all", clear=0.45).contingencies
+    slipped = [row for row in rows if row.outcome == "lost synchronism"]
+    assert slipped and list(rows[: len(slipped)]) == slipped
+    assert all(row.simulated for row in rows if row.verdict.status != "trusted")
+    alone = jaxnf.simulate(CASE, jaxnf.Disturbance(slipped[0].fault, 0.45), 3.0)
+    assert slipped[0].ended_at == pytest.approx(alone.lost_synchronism, abs=0.09)
+
+
+def test_rows_do_not_depend_on_the_batches(monkeypatch):
+    whole = [row for row in screened().contingencies if row.trip is None]
+    assert_same_rows(jaxnf.screen(CASE, [4], clear=CLEAR).contingencies, [row for row in whole if row.fault == 4])
+    monkeypatch.setattr(plan, "_MOST_FAULTS_A_TASK", 2)
+    assert_same_rows(jaxnf.screen(CASE, [5, 3, 1, 2, 4, 4], clear=CLEAR).contingencies, whole)
+
+
+def test_line_faults_put_a_fault_at_each_end():
+    rows = by_key(jaxnf.screen(CASE, trips="2-1", clear=CLEAR, line_faults=True))
+    assert set(rows) == {(1, "1-2:1"), (2, "1-2:1")}
+    assert rows[2, "1-2:1"].swing_rad > 2 * by_key(screened())[None, "1-2:1"].swing_rad
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"faults": [9]}, "no bus 9"),
+        ({"faults": "4"}, "bus numbers"),
+        ({"faults": []}, "nothing to screen"),
+        ({"trips": ["1-3"]}, "no branch 1-3"),
+        ({"clear": 0}, "positive time"),
+        ({"clear": float("nan")}, "positive time"),
+        ({"clear": 100}, "in seconds"),
+        ({"faults": "all", "line_faults": True}, "needs branches"),
+    ],
+)
+def test_bad_input_is_refused(arguments, words):
+    with pytest.raises(jaxnf.InputError, match=words):
+        jaxnf.screen(CASE, **arguments)
+
+
+@pytest.mark.slow
+def test_the_worst_faults_of_the_68_bus_grid_are_found():
+    case = jaxnf.load_case("ieee68")
+    quick, simulated = (jaxnf.screen(case, "all", simulate_all=every).contingencies for every in (False, True))
+    assert sum(row.simulated for row in quick) < 10
+    assert len({row.fault for row in quick[:10]} & {row.fault for row in simulated[:10]}) >= 9
