@@ -35,8 +35,8 @@ class Interaction:
         if self.shift is not None:
             source = "its own swing" if first is mode else f"the swing of {first.label}"
             return (
-                f"{mode.label}: {source} moves its frequency by {self.shift.imag / (2 * np.pi):+.3f} Hz "
-                f"and its decay rate by {-self.shift.real:+.3f}/s"
+                f"{mode.label}: {source} moves its frequency by {self.shift.imag / (2 * np.pi):+.2g} Hz "
+                f"and its decay rate by {-self.shift.real:+.2g}/s"
             )
         names = ["itself" if source is mode else source.label for source in (first, last)]
         if first is last:

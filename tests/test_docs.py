@@ -1,0 +1,40 @@
+"""The manual's Python runs, and the manual covers the whole public surface."""
+
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+import jaxnf
+from tests.cli.runner import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if PYTHON.search(text)])
+def test_python_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(PYTHON.findall(PAGES[page])), page, "exec"), {"__name__": "__docs__"})
+
+
+def test_every_exported_name_exists_and_is_documented():
+    for name in jaxnf.__all__:
+        assert getattr(jaxnf, name) is not None
+        assert re.search(rf"`{name}\b", PAGES["api.md"]), name
+
+
+def test_every_command_and_flag_is_documented():
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"jaxnf {name}" in PAGES["commands.md"]
+        flags = [flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")]
+        assert [flag for flag in flags if not any(flag in text for text in PAGES.values())] == []
+
+
+def test_links_between_pages_lead_somewhere():
+    for page, text in PAGES.items():
+        folder = ROOT if page == "README.md" else ROOT / "docs"
+        for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", text):
+            assert (folder / target).exists(), f"{page}: {target}"
