@@ -89,11 +89,10 @@ def siting_page(result: Siting) -> Page:
         for each in result.sites
     ]
     panels: list[Panel] = [partial(design.sites, result)]
+    caption = "A stabilizer on each machine alone"
     if critical:
         panels.append(partial(modes.mode_shape, critical))
-    caption = "A stabilizer on each machine alone" + ", and the shape of the least damped mode without any." * bool(
-        critical
-    )
+        caption += ", and the shape of the least damped mode without any"
     ranking = Picture("Sites", sentence(caption), panels, len(panels), 1.4 + 0.15 * min(len(sites), 20))
     sets = [
         (
