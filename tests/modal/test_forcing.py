@@ -89,6 +89,7 @@ def test_a_mode_that_is_not_kept_still_counts():
     assert error(kept.response(Step([0.1, 0.05]), TS), simulated(lambda _: [0.1, 0.05])) < 3e-4
 
 
+@pytest.mark.slow
 def test_the_gradient_in_the_size_matches_finite_differences(form):
     def last_angle(size):
         return form.response(Step(size * np.array([1.0, 0.5])), TS)[-1, 0]
