@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxnf.errors import InputError, NumericalError, some_of
 from jaxnf.grid.case import Case
+from jaxnf.grid.frame import Field
 from jaxnf.grid.parameters import matching
 from jaxnf.grid.system import System
 from jaxnf.simulation import Disturbance, Scenario
@@ -20,7 +21,7 @@ from jaxnf.simulation.energy import SWING_SECONDS
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.damping import damping, eigenvalues_of, sorted_damping
 from jaxnf.studies.swing_modes import relative_inertias, swing_modes
-from jaxnf.studies.tuning.measures import growth_rates, predicted_energy, series_steps
+from jaxnf.studies.tuning.measures import growth_rates, predicted_energy, series_steps, unlimited
 from jaxnf.studies.tuning.variables import Selection, Variable, choose_variables, parameter_values
 
 Kind = Literal["si", "si-horizon", "energy", "damping"]
@@ -48,6 +49,7 @@ class Watch(NamedTuple):
     time: float  # the anchor
     modes: Any
     steps: int
+    smooth_field: Field
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class Objective:
             modes = swing_modes(scenario.after, anchor.state)
             if not len(modes) and self.kind != "energy":
                 raise NumericalError(f"No mode oscillates after the {scenario.disturbance}. Use --objective energy.")
-            watches.append(Watch(anchor.time, modes, series_steps(spectra[scenario.after])))
+            watches.append(Watch(anchor.time, modes, series_steps(spectra[scenario.after]), unlimited(scenario.after)))
         return replace(self, watches=tuple(watches), floors=floors)
 
     @cached_property
@@ -135,11 +137,12 @@ class Objective:
         return list(dict.fromkeys(system for each in self.scenarios for system in (each.before, each.after)))
 
     def _measure(self, before: System, after: System, disturbance: Disturbance, watch: Watch) -> tuple[Any, ...]:
-        grid = after.field, after.equilibrium, after.params, start_at(before, after, disturbance, watch.time)
+        grid = after.equilibrium, after.params, start_at(before, after, disturbance, watch.time)
         if self.kind == "energy":
             seconds = max(disturbance.at + SWING_SECONDS - watch.time, 0.0)
-            return *predicted_energy(*grid, relative_inertias(after), seconds, watch.steps), watch.modes
-        growth = growth_rates(*grid, watch.modes)
+            energy, ok = predicted_energy(watch.smooth_field, *grid, relative_inertias(after), seconds, watch.steps)
+            return energy, ok, watch.modes
+        growth = growth_rates(after.field, *grid, watch.modes)
         return growth.si if self.kind == "si" else growth.si_horizon, growth.ok, growth.eigenvalues
 
 
