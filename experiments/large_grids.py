@@ -42,8 +42,8 @@ def main() -> None:
                 result = json.loads(run.output)
                 errors = ["-" if result["errors"][m] is None else f"{result['errors'][m]:.4f}" for m in METHODS]
                 print(
-                    f"| `{name}` | {result['states']} | {bus}, {clear} | {result['swing_rad']:.2f} | {' | '.join(errors)} "
-                    f"| {result['verdict']['status']} | {run.peak_gb:.1f} |",
+                    f"| `{name}` | {result['states']} | {bus}, {clear} | {result['swing_rad']:.2f} "
+                    f"| {' | '.join(errors)} | {result['verdict']['status']} | {run.peak_gb:.1f} |",
                     flush=True,
                 )
 

@@ -20,7 +20,7 @@ from jaxnf.grid.tables import Tables, network_tables
 from jaxnf.grid.wiring import Wiring, device_name, wire
 from jaxnf.precision import require_float64
 
-# The Jacobian and its Schur form are dense: at this size they take 3 GB each.
+# The impedance matrix between machines is dense, and at this size can take gigabytes.
 MOST_STATES = 20_000
 
 
@@ -28,6 +28,7 @@ def build_system(case: Case, limiter: Limiter, vary: Sequence[str]) -> System:
     require_float64()
     if limiter not in get_args(Limiter):
         raise InputError(f"The limiter {limiter!r} is unknown. Choose from {', '.join(get_args(Limiter))}.")
+    _require_size(case, 2 * sum("machine" in generator.models for generator in case.generators))
     flow = case.power_flow()
     case = flow.case
     patterns = [vary] if isinstance(vary, str) else vary
@@ -87,6 +88,14 @@ def _nudged(case: Case, wiring: Wiring, tables: Tables, varied: set[str]) -> Tab
     return nudged
 
 
+def _require_size(case: Case, states: int) -> None:
+    if states > MOST_STATES:
+        raise InputError(
+            f"{case.name} has at least {states:,} states, and jaxnf takes {MOST_STATES:,}. "
+            "Replace distant areas by equivalents."
+        )
+
+
 def _states(case: Case, wiring: Wiring, findings: Findings) -> tuple[State, ...]:
     """By generator; its machine first, then its controllers against the flow of signals."""
     groups = {group.key: group for group in wiring.groups}
@@ -95,11 +104,9 @@ def _states(case: Case, wiring: Wiring, findings: Findings) -> tuple[State, ...]
         for key, name, is_angle in findings.order
         for member in np.flatnonzero(np.broadcast_to(findings.present[key][name], len(groups[key].rows)))
     ]
-    if not 0 < len(states) <= MOST_STATES:
-        raise InputError(
-            f"{case.name} has {len(states):,} states, and jaxnf takes from 1 to {MOST_STATES:,}. "
-            + ("Replace distant areas by equivalents." if states else "Give a machine some inertia.")
-        )
+    if not states:
+        raise InputError(f"{case.name} has no states. Give a machine some inertia.")
+    _require_size(case, len(states))
     rank = {key: -place for place, key in enumerate(groups)}
     return tuple(sorted(states, key=lambda state: (state.generator, rank[state.group])))
 

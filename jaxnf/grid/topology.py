@@ -30,23 +30,17 @@ def energized(case: Case) -> Case:
     slack = {row for row in has_generator if case.buses[row].slack}
     for number in sorted({island[row] for row in has_generator} - {island[row] for row in slack}):
         members = [row for row, bus in enumerate(at.generators) if island[bus] == number]
-        largest = max(
-            members, key=lambda row: (case.generators[row].v_set is not None, case.generators[row].p)
-        )
+        largest = max(members, key=lambda row: (case.generators[row].v_set is not None, case.generators[row].p))
         slack.add(at.generators[largest])
         chosen = case.generators[largest]
-        warnings.append(
-            f"Bus {chosen.bus} ({chosen.name}) is taken as a slack: its island had no working one."
-        )
+        warnings.append(f"Bus {chosen.bus} ({chosen.name}) is taken as a slack: its island had no working one.")
 
     powered = np.isin(island, island[index(at.generators)])
     live = {bus.id for bus, on in zip(case.buses, powered, strict=True) if on}
     if dead := [bus.id for bus in case.buses if bus.id not in live]:
         warnings.append(f"Left out, with no path to a generator: buses {some_of(dead)}.")
     generators = [
-        replace(generator, v_set=case.buses[bus].vm)
-        if bus in slack and generator.v_set is None
-        else generator
+        replace(generator, v_set=case.buses[bus].vm) if bus in slack and generator.v_set is None else generator
         for generator, bus in zip(case.generators, at.generators, strict=True)
     ]
     return replace(

@@ -11,7 +11,6 @@ from jaxnf.errors import InputError, nearest_names, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.point import Switching
 from jaxnf.grid.system import System
-from jaxnf.grid.tables import COLUMNS
 from jaxnf.grid.topology import islands
 
 _BRANCH = re.compile(r"\s*(\d+)\s*-\s*(\d+)\s*(?::(.+))?")
@@ -70,16 +69,14 @@ def resolve_steps(system: System, disturbance: Disturbance) -> dict[str, float]:
     if parameters := [name for name in steps if name not in system.model.input_slots]:
         values = system.case.parameters()
         system.case.with_parameters({name: values[name] + steps[name] for name in parameters})  # checks the new values
-        for name in parameters:
-            slot = system.model.parameter_slots[name]
-            for group in system.model.wiring.groups:
-                declared = group.model.parameters[slot.column] if group.key == slot.table else None
-                if declared and (
-                    not declared.continuous or declared.unit == "s" and 0 in (values[name], values[name] + steps[name])
-                ):
-                    raise InputError(f"A step of {name} would change which states exist. Use --set for it.")
-        on_devices = [name for name in parameters if system.model.parameter_slots[name].table not in COLUMNS]
-        if on_devices and not system.model.has_states_for(system.model.stepped(system.point, steps)):
+        slots, models = system.model.parameter_slots, {group.key: group.model for group in system.model.wiring.groups}
+        on_devices = [name for name in parameters if slots[name].table in models]
+        declared = {name: models[slots[name].table].parameters[slots[name].column] for name in on_devices}
+        structural = any(
+            not about.continuous or (about.unit == "s" and 0 in (values[name], values[name] + steps[name]))
+            for name, about in declared.items()
+        )
+        if structural or (on_devices and not system.model.has_states_for(system.model.stepped(system.point, steps))):
             raise InputError(f"A step of {some_of(on_devices)} would change which states exist. Use --set for it.")
     return steps
 
@@ -87,10 +84,8 @@ def resolve_steps(system: System, disturbance: Disturbance) -> dict[str, float]:
 def faulted(system: System, disturbance: Disturbance) -> Switching:
     buses = [bus.id for bus in system.case.buses]
     if disturbance.fault not in buses:
-        nearest = sorted(buses, key=lambda bus: abs(bus - (disturbance.fault or 0)))[:5]
-        raise InputError(
-            f"{system.case.name} has no bus {disturbance.fault} in service to fault. Nearest: {some_of(sorted(nearest))}."
-        )
+        nearest = some_of(sorted(sorted(buses, key=lambda bus: abs(bus - (disturbance.fault or 0)))[:5]))
+        raise InputError(f"{system.case.name} has no bus {disturbance.fault} in service to fault. Nearest: {nearest}.")
     grounding = system.switching.grounding.copy()
     grounding[buses.index(disturbance.fault)] += 1 / (1j * disturbance.fault_reactance)
     return system.switching._replace(grounding=grounding)

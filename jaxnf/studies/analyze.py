@@ -52,7 +52,7 @@ def analyze(
     scenario = Scenario(case.system() if isinstance(case, Case) else case, disturbance, progress)
     for pattern in sensitivity:
         matching(pattern, scenario.before.case.parameters())
-    system = scenario.simulator and scenario.after  # a wrong bus or branch is refused before any long step
+    simulator, system = scenario.simulator, scenario.after  # a wrong bus or branch is refused before any long step
     tell("Finding the modes")
     found = spectrum(system.field, system.equilibrium, system.params)
     linear = name_modes(system, found)
@@ -70,7 +70,7 @@ def analyze(
     }
     angles = {name: forecast.deviation(states) for name, states in outcomes.items() if not isinstance(states, str)}
 
-    run = scenario.simulator.trajectory()
+    run = simulator.trajectory()
     simulated = forecast.deviation(scenario.relative(run.states[run.time >= forecast.anchor.time][: len(TIMES)]))
     errors, unmeasured, method, verdict = _judge(forecast, run, angles, simulated if simulation else None)
     mode_at = _namer(forecast, linear)
@@ -161,7 +161,8 @@ def _sensitivity(forecast: Forecast, patterns: Sequence[str]) -> "Sensitivity":
 
 def _instability(linear: LinearModes) -> Iterator[str]:
     if linear.unstable:
-        yield f"The equilibrium is unstable: {linear.unstable[0].label} grows at {linear.unstable[0].eigenvalue.real:.3g}/s."
+        worst = linear.unstable[0]
+        yield f"The equilibrium is unstable: {worst.label} grows at {worst.eigenvalue.real:.3g}/s."
 
 
 def _strong_resonance(forecast: Forecast) -> list[str]:
@@ -175,7 +176,8 @@ def _strong_resonance(forecast: Forecast) -> list[str]:
 def _cautions(forecast: Forecast, error: float, verdict: Verdict) -> Iterator[str]:
     """What the verdict on the path does not cover. `error` is that of 3-3-3R, measured or estimated."""
     if forecast.anchor.lasting_limits and verdict.status != "outside":
-        yield f"These limits are reached throughout, and no series sees them: {some_of(forecast.anchor.lasting_limits, 4)}."
+        limits = some_of(forecast.anchor.lasting_limits, 4)
+        yield f"These limits are reached throughout, and no series sees them: {limits}."
     if "3-3-3R" not in forecast.paths:
         yield f"There are no large-swing values: {forecast.outcome('3-3-3R')}."
     elif verdict.status != "outside" and error > TRUSTED_ERROR:
