@@ -34,7 +34,7 @@ def equal_area_margin(p):
 @pytest.fixture(scope="module")
 def limits():
     case = machine_on_infinite_bus(h=H, d=0.2, p=P)
-    case = replace(case, loads=(Load("town", 2, p=1.0),))
+    case = replace(case, loads=(Load("town", 2, p=2.0),))
     return jaxnf.limit(case, Disturbance(1, CLEAR), [1], [2], resolution=2)
 
 
