@@ -18,23 +18,29 @@ from contextlib import suppress
 from functools import partial, wraps
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # XLA's older code generator compiles a large grid in two thirds of the time, and the code runs as fast.
 _QUICK_COMPILATION: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+
+
+def default_device() -> Any:
+    """Where JAX computes: the device that was chosen, or else its first."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
 class _Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._loaded: dict[Any, Callable[..., Any]] = {}
-        device = jax.config.jax_default_device or jax.devices()[0]
+        device = default_device()
         self._devices = [device]
         jax.jit(jax.lax.linalg.lu).lower(np.eye(2))  # JAX links LAPACK when it first lowers a call to it
         salt = hashlib.sha256()
@@ -111,7 +117,7 @@ def keep_kernels_in(folder: Path | None) -> None:
     _store = None if folder is None else _Store(folder)
 
 
-def kernel(function: Function, static: tuple[int, ...] = ()) -> Function:
+def kernel(function: Callable[..., Result], static: tuple[int, ...] = ()) -> Callable[..., Result]:
     """Jit a module-level function that takes its arguments by position; those at `static` are hashable."""
     jitted = jax.jit(function, static_argnums=static)
     name = (function.__module__, function.__qualname__, function.__name__)
@@ -127,9 +133,9 @@ def kernel(function: Function, static: tuple[int, ...] = ()) -> Function:
         signature = (name, tuple(arguments[place] for place in static), structure, tuple(map(jax.typeof, leaves)))
         return _store.executable(signature, partial(_compile, function, static, arguments))(*data)
 
-    return cast(Function, call)
+    return call
 
 
-def static_kernel(*static: int) -> Callable[[Function], Function]:
+def static_kernel(*static: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """`kernel` as a decorator, with the positions of the static arguments."""
     return partial(kernel, static=static)

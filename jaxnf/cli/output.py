@@ -81,6 +81,6 @@ class Output:
 def _device() -> str:
     if "jax" not in sys.modules:
         return "cpu"
-    import jax
+    from jaxnf.kernels import default_device
 
-    return str((jax.config.jax_default_device or jax.devices()[0]).platform)
+    return str(default_device().platform)

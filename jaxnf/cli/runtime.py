@@ -34,7 +34,7 @@ def start_jax(device: str | None = None, own_models: bool = False) -> None:
     folder = _usable_cache()
     # A user's model can change with no change in a kernel's key. JAX's cache, keyed on the trace, still serves.
     keep_kernels_in(None if own_models else folder)
-    if folder and jax.config.jax_compilation_cache_dir is None:
+    if folder and jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         _heal_on_warning(folder)

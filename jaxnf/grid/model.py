@@ -189,7 +189,7 @@ def _fits(dynamics: Dynamics, findings: Findings) -> Array:
         if group.key in findings.present
     }
     refused = sum(map(jnp.sum, jax.tree.leaves(findings.refusals)))
-    return (sum(map(jnp.sum, jax.tree.leaves(needed))) == dynamics.pack(needed).sum()) & (refused == 0)
+    return jnp.logical_and(sum(map(jnp.sum, jax.tree.leaves(needed))) == dynamics.pack(needed).sum(), refused == 0)
 
 
 def _updated(tables: Tables, values: Mapping[Slot, Any], operation: str) -> Tables:

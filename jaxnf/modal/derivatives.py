@@ -24,10 +24,10 @@ _STORED_ENTRIES = 2**19
 
 
 class Rows(NamedTuple):
-    """The directions `table[index]`, which are only ever formed a chunk at a time."""
+    """The directions `table[positions]`, which are only ever formed a chunk at a time."""
 
     table: Any
-    index: np.ndarray
+    positions: np.ndarray
 
 
 def every_row(table: Any) -> Rows:
@@ -80,9 +80,9 @@ def chunk_size(states: int) -> int:
 
 def along(kernel: Callable[..., Array], field: Field, *directions: Rows, onto: Array | None = None) -> Array:
     """One row of `kernel` for each set of directions, multiplied by the matrix `onto` if there is one."""
-    count = len(directions[0].index)
+    count = len(directions[0].positions)
     chunk = chunk_size(field.size)
-    index = np.stack([rows.index for rows in directions])
+    index = np.stack([rows.positions for rows in directions])
     index = np.pad(index, ((0, 0), (0, -count % chunk)), mode="edge")
     chunks = index.reshape(len(directions), -1, chunk).swapaxes(0, 1)
     on_host = runs_on_host(field, directions, onto) and not field.closes_over_tracers

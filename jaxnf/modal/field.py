@@ -1,6 +1,6 @@
 """A user's vector field at its equilibrium, checked once and packed as a pytree."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
@@ -25,7 +25,7 @@ class _Constant:
         self.value = value
         try:
             hash(value)
-            self.key: Hashable = (type(value), value)
+            self.key: object = (type(value), value)
         except TypeError:
             self.key = id(value)
 

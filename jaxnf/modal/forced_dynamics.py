@@ -6,6 +6,7 @@ coordinates those are the terms of the mode's row that contain only the mode and
 
 from functools import partial
 from math import factorial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -77,7 +78,7 @@ def integrate_forced(
 
     def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
         # A loop over the four stages, so that the rate is compiled once.
-        def stage(carry: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+        def stage(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], Array]:
             (point, rates), (number, decay, gains, e) = carry, row
             w = basis.to_real(point)
             pushed, folded = jax.lax.cond(full_inverse, whole, truncated, w, e)

@@ -93,7 +93,7 @@ def _first_order(driven: Driven, inputs: Array) -> Array:
 
 @staged
 def _solve(line: Timeline, start: Array, forcing: Array) -> Array:
-    spans = []
+    spans: list[Any] = []
     for linear, span in zip(line.linear, forcing, strict=True):
         spans.append(linear.solve(spans[-1][-1] if spans else start, span))
     return xp.stack(spans)

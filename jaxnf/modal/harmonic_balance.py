@@ -63,7 +63,7 @@ class Balance:
         last = np.inf
         for _ in range(_NEWTON_STEPS):
             step = self._newton_step(unflatten(point, scale), scale, normal, share)
-            length = np.linalg.norm(step)
+            length = float(np.linalg.norm(step))
             if not length < min(last, 2.0):
                 return None
             point, last = point - step, length

@@ -31,7 +31,7 @@ class Driven(eqx.Module):
 def as_driven(f: VectorField, x0: Any, args: Any, drive: Drive | None, shape: tuple[int, ...]) -> Driven:
     """Without a `drive`, the input is added to `args`."""
     if drive is None:
-        if not (isinstance(args, Real | np.ndarray | jax.Array) and shape in ((), np.shape(args))):
+        if not (isinstance(args, Real | np.ndarray | jax.Array) and shape in ((), getattr(args, "shape", ()))):
             raise InputError(
                 f"An input of shape {shape} cannot be added to these args. Pass drive=, a function (args, u) -> args."
             )
@@ -87,7 +87,7 @@ def _positive(value: Any) -> float:
 
 
 class Step(Signal):
-    size: Float[Array, "..."] = eqx.field(converter=as_size)
+    size: Any = eqx.field(converter=as_size)
     at: float = eqx.field(static=True, default=0.0, converter=_time)
 
     def __call__(self, t: Array) -> Array:

@@ -126,7 +126,7 @@ def coordinates_of(basis: Basis, deviation: Array) -> Array:
 
 
 @staged
-def _transform(basis: Basis, h: Polynomial, path: NormalPath, times: Array | np.ndarray) -> Array:
+def _transform(basis: Basis, h: Polynomial, path: NormalPath, times: Array) -> Array:
     normal = basis.to_real(path.at(times))
     return normal + on_path(h.quadratic, 2, normal) + on_path(h.cubic, 3, normal)
 

@@ -74,7 +74,7 @@ def _choose(found: Spectrum, starts: np.ndarray, observed: np.ndarray, band_hz: 
     if not usable.any():
         raise InputError("There is no oscillatory mode to keep. Name real modes with modes=[...], or use modal_series.")
     in_band = usable & (band_hz[0] <= found.frequency_hz) & (found.frequency_hz <= band_hz[1])
-    candidates = np.flatnonzero(in_band if in_band.any() else usable)
+    candidates = np.flatnonzero(in_band if in_band.any() else usable).tolist()
     cluster_of = {mode: members for members in found.clusters for mode in members}
     groups = {mode: cluster_of.get(mode, np.array([mode])) for mode in candidates}
     amplitudes = found.left @ starts.T
@@ -88,7 +88,7 @@ def _choose(found: Spectrum, starts: np.ndarray, observed: np.ndarray, band_hz: 
     # Each disturbance of a batch counts alike, whatever its size.
     sizes = np.linalg.norm(found.right[observed], axis=0) ** 2 @ np.abs(amplitudes) ** 2
     weights = 1 / np.maximum(sizes, 1e-100)
-    growing = np.flatnonzero(usable & (found.damping_ratio < -1e-9))[:_LEAST_DAMPED]
+    growing = np.flatnonzero(usable & (found.damping_ratio < -1e-9))[:_LEAST_DAMPED].tolist()
     chosen: list[int] = []
     for mode in [*growing, *candidates[:_LEAST_DAMPED], *sorted(candidates, key=excitation, reverse=True)]:
         members = [member for member in cluster_of.get(mode, [mode]) if usable[member]]

@@ -48,7 +48,7 @@ def modal_series(
     if order not in SERIES_ORDERS.values():
         raise InputError(f"order is {order!r}, but the modal series has orders 1, 2 and 3.")
     linearization = linearization_of(f, x0, args, spectrum)
-    eigenvalues = _eigenvalues(linearization.jacobian) if spectrum is None else spectrum.eigenvalues
+    eigenvalues: Any = _eigenvalues(linearization.jacobian) if spectrum is None else spectrum.eigenvalues
     return ModalSeries(linearization, eigenvalues, order)
 
 

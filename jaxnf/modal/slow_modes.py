@@ -32,7 +32,7 @@ def slow_directions(
     block = left @ np.asarray(linearization.jacobian) @ right
     snapshots = _snapshots(linearization, kept.basis, block, left, starts, horizon)
     principal, weights, _ = np.linalg.svd(snapshots, full_matrices=False)
-    count = min(_MOST_DIRECTIONS, np.count_nonzero(weights > _NEGLIGIBLE * weights.max(initial=0)))
+    count = min(_MOST_DIRECTIONS, int(np.count_nonzero(weights > _NEGLIGIBLE * weights.max(initial=0))))
     # A projection can have growing or nearly defective modes that the block lacks. Then try a smaller one.
     growth = max(np.linalg.eigvals(block).real.max(initial=0), 0) + 0.5 / horizon
     for size in range(count, -1, -1):

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxnf.kernels import default_device
 from jaxnf.modal.tracing import is_traced
 
 Arguments = ParamSpec("Arguments")
@@ -43,17 +44,16 @@ def _arrays(convert: Callable[[Any], Any], tree: Value) -> Value:
 def runs_on_host(*trees: Any) -> bool:
     if any(isinstance(leaf, HostOnly) for leaf in jax.tree.leaves(trees)):
         return True
-    device = jax.config.jax_default_device or jax.default_backend()
-    return getattr(device, "platform", device) == "cpu" and not is_traced(trees)
+    return default_device().platform == "cpu" and not is_traced(trees)
 
 
-def staged(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+def staged(function: Callable[..., Value]) -> Callable[..., Value]:
     """Positional arguments are data. Keyword-only ones are static, and set shapes."""
     code = function.__code__
     compiled = jax.jit(function, static_argnames=code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount])
 
     @wraps(function)
-    def run(*data: Arguments.args, **static: Arguments.kwargs) -> Value:
+    def run(*data: Any, **static: Any) -> Value:
         if in_numpy():
             return function(*data, **static)
         if not runs_on_host(data):

@@ -52,7 +52,7 @@ def advance(
     import diffrax  # slow to import, and not needed once this kernel is stored
 
     term = diffrax.ODETerm(lambda _, x, params: field.dynamics.rates(field.frame.aligned(x, params), params))
-    controller = diffrax.PIDController(accuracy.relative, accuracy.absolute, pcoeff=0.3, icoeff=0.4)
+    controller: Any = diffrax.PIDController(accuracy.relative, accuracy.absolute, pcoeff=0.3, icoeff=0.4)
     solver: Any = diffrax.Tsit5(scan_kind="lax")
     if stiff:
         solver = diffrax.Kvaerno5(
@@ -84,7 +84,8 @@ def advance(
     target, control = controller.init(term, zero, end, start, zero + accuracy.first_step, params, solver.func, order)
     here = _Place(zero, start, solver.init(term, zero, target, start, params))
     unreached = jnp.full((len(times), len(start)), jnp.inf)
-    return Stretch(*jax.lax.while_loop(unfinished, step, (here, target, control, 0, unreached, 0))[-2:])
+    carry: Any = (here, target, control, 0, unreached, 0)
+    return Stretch(*jax.lax.while_loop(unfinished, step, carry)[-2:])
 
 
 @static_kernel(0)
@@ -96,6 +97,6 @@ def observe_all(field: Field, params: Params, states: Array) -> Any:
         aligned = field.frame.aligned(x, params)
         seen = field.dynamics.observe(aligned, params)
         turn = jnp.exp(1j * (x - aligned)[anchor]) if anchor >= 0 else 1.0
-        return seen._replace(states=seen.states + (x - aligned), voltage=seen.voltage * turn, rates=None)
+        return seen._replace(states=seen.states + (x - aligned), voltage=seen.voltage * turn, rates=jnp.zeros(0))
 
     return jax.lax.map(observe, states)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -72,7 +72,7 @@ class Scenario:
         self.simulator.run_to(cleared + np.ceil((end - cleared) / SAMPLE_SECONDS - 1e-6) * SAMPLE_SECONDS, True)
         return self.simulator.trajectory()
 
-    def corners(self, chosen: np.ndarray) -> tuple[str, ...]:
+    def corners(self, chosen: Any) -> tuple[str, ...]:
         return tuple(name for name, on in zip(self.after.corner_names, chosen, strict=True) if on)
 
     def corners_crossed_by(self, path: np.ndarray) -> np.ndarray:

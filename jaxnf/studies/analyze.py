@@ -146,8 +146,8 @@ def _swing_modes(forecast: Forecast, indices: Indices, mode_at: Callable[[int], 
     large = [None] * count if int(swing.status) else np.asarray(swing.eigenvalues).tolist()
     published = np.stack([indices.si, indices.si_horizon, np.asarray(indices.frequency_shift) / (2 * np.pi)]).T.tolist()
     return [
-        SwingMode(mode_at(j), float(sizes[j]), large[j], *([None] * 3 if indices.reason else published[j]), reason)
-        for j in range(count)
+        SwingMode(mode_at(j), float(sizes[j]), large[j], si, si_horizon, shift, reason)
+        for j, (si, si_horizon, shift) in enumerate([[None] * 3] * count if indices.reason else published)
     ]
 
 

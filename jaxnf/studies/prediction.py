@@ -96,7 +96,7 @@ class Forecast:
 
 def relative_error(angles: np.ndarray, reference: np.ndarray) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
-        return float(np.linalg.norm(angles - reference) / max(np.linalg.norm(reference), 1e-300))
+        return float(np.linalg.norm(angles - reference) / max(float(np.linalg.norm(reference)), 1e-300))
 
 
 def forecast_without_simulation(scenario: Scenario, found: Spectrum, modes: Sequence[complex] | None) -> Forecast:

@@ -144,7 +144,7 @@ def sweep(
         curve,
         amplitudes[:, state],
         np.abs(curve.linear[:, state]),
-        crossed.any(axis=1),
+        np.asarray(crossed.any(axis=1)),
         tuple(mode for mode in linear.modes if band_hz[0] <= mode.frequency_hz <= band_hz[1]),
         tuple(warnings),
     )

@@ -28,10 +28,19 @@ def traced_gradient():
     return jax.jit(jax.grad(objective, has_aux=True)).trace(0.0)
 
 
+@pytest.mark.slow
 def test_jitted_values_and_gradient_match_eager_values_and_differences(traced_gradient):
     gradient, values = traced_gradient.lower().compile()(0.0)
     np.testing.assert_allclose(values, objective(0.0)[1], atol=1e-8)
     np.testing.assert_allclose(gradient, (objective(1e-5)[0] - objective(-1e-5)[0]) / 2e-5, rtol=1e-6)
+
+
+def test_gradient_of_the_coupling_matches_differences():
+    def total(gain):
+        coupling = normal_form(smooth, ORIGIN, (MATRIX + gain * CHANGE, INNER, OUTER), modes=[2j, 5j]).coupling
+        return coupling.real.sum() + coupling.imag.sum() / 3
+
+    np.testing.assert_allclose(jax.jit(jax.grad(total))(0.0), (total(1e-5) - total(-1e-5)) / 2e-5, rtol=1e-6)
 
 
 def test_only_the_schur_form_leaves_a_gpu(traced_gradient):

@@ -62,7 +62,8 @@ def parameter(unit: str, description: str, **options: Any) -> Any:
 
 def seconds(description: str, **options: Any) -> Any:
     """Declare a time constant. Zero makes its block algebraic."""
-    return Parameter("s", description, **({"sign": "nonnegative"} | options))
+    options.setdefault("sign", "nonnegative")
+    return Parameter("s", description, **options)
 
 
 def remote_bus(description: str) -> Any:

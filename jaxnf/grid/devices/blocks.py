@@ -192,7 +192,7 @@ class Blocks:
     def gate(self, name: str, u: Array, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
         """A high-value gate with `low` and a low-value gate with `high`. Either input may win at the start."""
         if low is not None:
-            u = jnp.where(self.switch(f"{name} lower gate", low - u), low, u)
+            u = jnp.where(self.switch(f"{name} lower gate", jnp.subtract(low, u)), low, u)
         if high is not None:
             u = jnp.where(self.switch(f"{name} upper gate", u - high), high, u)
         return u

@@ -1,6 +1,7 @@
 """Synchronous machines. A rotor-frame phasor is `d + j q`; stator equations hold at nominal speed."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,7 +25,7 @@ def to_network(phasor: Array, delta: Array) -> Array:
 class Rotor(Machine, abstract=True):
     """The swing equation. Without inertia the rotor never moves: an infinite bus."""
 
-    inputs: tuple[str, ...] = ("efd", "pm")  # type: ignore[misc]
+    inputs: ClassVar[tuple[str, ...]] = ("efd", "pm")
     h: Array
     d: Array
     ra: Array
