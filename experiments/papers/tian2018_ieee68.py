@@ -1,6 +1,7 @@
 """Tian et al. (2018) on the 68-bus system: the stabilizer studies, Table VIII, and Figures 6 and 7."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ SHOWN = ("G6", "G9", "G13", "G14", "G15")
 def with_stabilizers(machines: Collection[int]) -> jaxnf.System:
     # A negligible gain, unlike none, keeps the states, so that every set shares the compiled programs.
     off = {f"G{number}.stabilizer.k": 1e-9 for number in ALL if number not in machines}
-    return jaxnf.load_case("ieee68").with_parameters(off).system()
+    # The default reference is G13, whose own swing the paper discusses.
+    return replace(jaxnf.load_case("ieee68"), reference="G16").with_parameters(off).system()
 
 
 def run(out: Output) -> None:

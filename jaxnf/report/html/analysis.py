@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxnf.modal.sparse import SPARSE_FROM
 from jaxnf.report.html.page import Page, Picture, Section, Table
 from jaxnf.report.html.wording import disturbance_words, sentence
 from jaxnf.report.linear import mode_words
@@ -25,7 +26,7 @@ def page(result: Analysis) -> Page:
     event = disturbance_words(result.case, result.disturbance)
     sections = [Section("Modes", list(_modes(result)))]
     rotor_modes = [mode for mode in modes.notable_modes(result) if mode.linear.description.kind in ROTOR_SWINGS]
-    if rotor_modes:
+    if rotor_modes and len(result.system.state_names) < SPARSE_FROM:  # order 7 needs a dense Jacobian
         curves = amplitude_curves(result.system, modes=[mode.linear.eigenvalue for mode in rotor_modes[:_MOST_CURVES]])
         sections.append(Section("Damping and frequency against amplitude", list(_amplitudes(result, curves))))
     sections.append(Section("Each method", list(_methods(result))))
