@@ -76,8 +76,9 @@ def test_coupling_is_continuous_into_a_jordan_block_among_the_other_modes():
         args = with_blocks(rotation(-0.1 + 2j), rotation(-0.4 + 5j), [[-1, 1], [0, -1 - gap]])
         return np.asarray(normal_form(smooth, ORIGIN, args, **keywords).coupling)
 
-    on_either_side = (coupling(1e-2) + coupling(-1e-2)) / 2
-    np.testing.assert_allclose(coupling(0, modes=[2j, 5j]), on_either_side, rtol=1e-4)
+    # The mean of the two sides is off by a multiple of gap^2, which two gaps cancel.
+    near, far = ((coupling(gap) + coupling(-gap)) / 2 for gap in (2e-3, 4e-3))
+    np.testing.assert_allclose(coupling(0, modes=[2j, 5j]), (4 * near - far) / 3, rtol=1e-6)
 
 
 @pytest.mark.parametrize("damping", [0.0, 0.3])
