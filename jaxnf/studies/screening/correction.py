@@ -59,7 +59,7 @@ def decouple(jacobian: np.ndarray, sample: float) -> Decoupled:
     phi = scipy.linalg.expm(chain)[:, :2].reshape(-1, 2, points + 1, 2).transpose(2, 1, 3, 0)
     taylor = _STENCIL[:, None] ** np.arange(points) / [factorial(order) for order in range(points)]
     weights = sample * np.tensordot(np.linalg.inv(taylor).T, phi[1:], 1)
-    return jax.device_put(Decoupled((units[:, None] * right).T, (left / units).T, blocks, phi[0], weights))
+    return Decoupled(*jax.device_put([(units[:, None] * right).T, (left / units).T, blocks, phi[0], weights]))
 
 
 def _times(blocks: Array, coordinates: Array) -> Array:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxnf.errors import JaxnfError, NumericalError, some_of
 from jaxnf.grid.point import Switching
 from jaxnf.grid.system import System
 from jaxnf.grid.topology import islands
+from jaxnf.kernels import default_device
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.batch import LANES, SAMPLE_SECONDS, BatchSimulator, Run, batches
 from jaxnf.simulation.disturbance import tripped
@@ -48,7 +48,7 @@ class Screener:
 
     def rows(self, task: Task) -> Iterator[Contingency]:
         """In the order that they finish. A contingency that fails is a row too."""
-        device = str(getattr(jax.config.jax_default_device, "platform", jax.default_backend()))
+        device = str(default_device().platform)
         remaining = list(task.faults)
         try:
             for row in self._faults(self.intact, task.faults) if task.trip is None else self._trip(task):

@@ -37,8 +37,8 @@ class SharedForm(NamedTuple):
 
 class FirstGuess(NamedTuple):
     path: Array  # in decoupled coordinates; the linear path unless `nonlinear`
-    nonlinear: Array
-    si_horizon: Array  # NaN if the transformation has no inverse at the anchor
+    nonlinear: Any
+    si_horizon: Any  # NaN if the transformation has no inverse at the anchor
 
 
 def share(form: NormalForm, linear: Decoupled, typical: np.ndarray) -> SharedForm:
