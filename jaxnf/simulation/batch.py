@@ -69,7 +69,7 @@ class BatchSimulator:
         runs = [Run() for _ in buses]
         clearing = {run: 0.0 if bus is None else self._clear for run, bus in zip(runs, buses, strict=True)}
         for batch in batches([pair for pair in zip(runs, buses, strict=True) if pair[1] is not None], self.lanes):
-            self._fault(*zip(*batch, strict=True), accuracy)
+            self._fault([run for run, _ in batch], [bus for _, bus in batch], accuracy)
         for run in runs:
             if not run.states and not run.ended:
                 run.states.append(self._start)
@@ -114,7 +114,7 @@ class BatchSimulator:
             lane_times = padded(chosen, lanes)[:, None] * times[1:]
             arguments = (self._params, networks, padded(starts, lanes), lane_times, accuracy)
             reached, seen, steps = jax.device_get(advance_lanes(self._field, stiff, *arguments))
-            for lane in np.flatnonzero(chosen):
+            for lane in np.flatnonzero(chosen).tolist():
                 states[lane], margins[lane] = reached[lane], seen[lane]
                 runs[lane].stiff |= bool(steps[lane] >= MOST_STEPS)
                 runs[lane].step = float(times[-1] / max(steps[lane], 1))
