@@ -1,16 +1,19 @@
 """The equilibrium of a grid's relative motion, and the frame in which it is isolated."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import splu
 
 from jaxnf.grid.frame import Field, Frame
 from jaxnf.grid.model import GridModel
-from jaxnf.grid.point import Params
-from jaxnf.grid.roots import find_root, shifted_inverse
+from jaxnf.grid.point import Params, is_large
+from jaxnf.grid.roots import SHIFT, find_root, shifted_inverse
 from jaxnf.grid.tables import index
 from jaxnf.kernels import static_kernel
 
@@ -42,6 +45,23 @@ def drift_directions(field: Field, params: Params) -> tuple[Array, Array]:
     return directions.T, jnp.diag(jacobian[speeds] @ directions[kept])
 
 
+def _sparse_drift_directions(field: Field, params: Params) -> tuple[np.ndarray, np.ndarray]:
+    """`drift_directions` on the host, for a network that is too large for a dense Jacobian."""
+    frame = replace(field.frame, speeds=())
+    kept = frame.kept
+    jacobian = csc_array(Field(field.dynamics, frame).sparse_jacobian(frame.relative(params.origin, params), params))
+    speeds = np.searchsorted(kept, field.frame.speeds)
+    others = np.setdiff1d(np.arange(jacobian.shape[0]), speeds)
+    factors = splu(csc_array(jacobian[others][:, others] - diags_array(SHIFT * (others < len(kept)))))
+    moves = np.zeros((jacobian.shape[0], len(speeds)))
+    moves[speeds] = np.eye(len(speeds))
+    for _ in range(2):  # the second pass undoes the shift
+        moves[others] -= factors.solve(jacobian[others] @ moves)
+    directions = np.zeros((len(speeds), len(frame.references)))
+    directions[:, kept] = moves[: len(kept)].T
+    return directions, np.diag(jacobian[speeds] @ moves)
+
+
 def without_free_speeds(model: GridModel, frame: Frame, params: Params) -> tuple[Frame, Params]:
     """Leave out each reference speed that nothing restores. `params.origin` must be at rest."""
     states = model.dynamics.states
@@ -55,7 +75,8 @@ def without_free_speeds(model: GridModel, frame: Frame, params: Params) -> tuple
     candidates = [states[angle].generator for angle in sorted(set(frame.references) - restored - {-1})]
     speeds = tuple(speed_of[row] for row in candidates if row in speed_of)
     if speeds:
-        directions, eigenvalues = drift_directions(Field(model.dynamics, replace(frame, speeds=speeds)), params)
+        find: Any = _sparse_drift_directions if is_large(model.wiring) else drift_directions
+        directions, eigenvalues = find(Field(model.dynamics, replace(frame, speeds=speeds)), params)
         if (free := np.flatnonzero(np.abs(eigenvalues) < 1e-8)).size:
             free_speeds = tuple(index(speeds)[free].tolist())
             return replace(frame, speeds=free_speeds), replace(params, drift=np.asarray(directions)[free])

@@ -19,6 +19,9 @@ from jaxnf.grid.dynamics import Dynamics
 from jaxnf.grid.point import Params
 from jaxnf.grid.tables import index
 
+# Smaller entries of a drift direction are noise, and would fill in the sparse factors.
+_ROUNDING = 1e-11
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -74,7 +77,8 @@ class Field:
         angles = np.flatnonzero(references >= 0)
         whole = whole - identity[:, angles] @ identity[references[angles]] @ whole
         if frame.speeds:
-            drift = identity[:, :size] @ sparse.csr_array(np.asarray(params.drift).T)
+            drift = np.asarray(params.drift).T
+            drift = identity[:, :size] @ sparse.csr_array(drift * (np.abs(drift) > _ROUNDING))
             whole = whole - drift @ identity[index(frame.speeds)] @ whole
         kept = identity[np.concatenate([frame.kept, np.arange(size, whole.shape[0])])]
         return kept @ whole @ kept.T

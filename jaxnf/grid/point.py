@@ -83,10 +83,14 @@ def initialize(wiring: Wiring, tables: Tables, voltage: Array, generation: Array
     return point, Findings(collect("present"), collect("remarks"), collect("refusals"), order)
 
 
+def is_large(wiring: Wiring) -> bool:
+    return wiring.at.bus_count >= SPARSE_BUSES
+
+
 def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Params:
     """The field's parameters for one state of the breakers. A large network is factorised sparsely, on the host."""
     traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((point, switching)))
-    if traced or wiring.at.bus_count < SPARSE_BUSES:
+    if traced or not is_large(wiring):
         return _assemble(wiring, point, switching, None)
     values, shape = np.asarray(_admittance_values(wiring, point, switching)), (wiring.at.bus_count,) * 2
     sources = np.zeros((shape[0], len(wiring.source_buses)), complex)

@@ -13,12 +13,12 @@ from jax import Array, lax
 Function = Callable[[Array], Array]
 
 # Under a shifted Jacobian a step is a long implicit Euler step, which leaves conserved quantities as they are.
-_SHIFT = 1e-9
+SHIFT = 1e-9
 _STEP_LENGTHS = 8
 
 
 def shifted_inverse(jacobian: Array) -> Array:
-    return jnp.linalg.inv(jacobian - _SHIFT * jnp.eye(len(jacobian)))
+    return jnp.linalg.inv(jacobian - SHIFT * jnp.eye(len(jacobian)))
 
 
 def damped_newton(

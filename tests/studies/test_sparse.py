@@ -19,8 +19,12 @@ def go_sparse(monkeypatch):
     return switch
 
 
-def test_the_sparse_jacobian_is_the_dense_one_with_an_implicit_load_and_a_free_speed():
+def test_the_sparse_jacobian_is_the_dense_one_with_an_implicit_load_and_a_free_speed(go_sparse):
+    go_sparse()
     system = three_machines(load_model=model("ZIP", p_power=1)).system()
+    assert [
+        name for name, d in zip(system.model.state_names, system.params.drift[0], strict=True) if abs(d) > 1e-12
+    ] == [f"G{number}.omega" for number in (1, 2, 3)]
     jacobian = sparse.SparseJacobian(system.field.sparse_jacobian(system.equilibrium, system.params), 4)
     dense = jax.jit(jax.jacfwd(system.field))(system.equilibrium, system.params)
     np.testing.assert_allclose(jacobian @ np.eye(4), dense, atol=1e-10)
