@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxnf.errors import InputError
+from jaxnf.errors import InputError, NumericalError
 from jaxnf.grid.case import Case
 from jaxnf.grid.frame import Field, Frame
 from jaxnf.grid.point import Params, Switching
@@ -221,5 +221,7 @@ def simulate(
     if seconds / sample * (len(system.model.state_names) + 2 * len(system.case.buses)) > _MOST_VALUES:
         raise InputError(f"The result would hold over {_MOST_VALUES:.0e} values. Lower --seconds or raise --sample.")
     simulator = Simulator(system, disturbance, sample, progress)
+    if simulator.stopped:
+        raise NumericalError(f"The simulation cannot start: {simulator.stopped}. Try a larger --fault-reactance.")
     simulator.run_to(seconds)
     return simulator.trajectory()

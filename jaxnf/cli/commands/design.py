@@ -36,7 +36,7 @@ def tune(
     ] = None,
     point: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE,...", help="A further operating point: G1.p=7.8,load9.p=16."),
+        typer.Option(metavar="NAME=VALUE,...", help="A further operating point: G1.p=7.3,G3.p=5.5."),
     ] = None,
     objective: Annotated[
         str, typer.Option(metavar="energy|si-horizon|si|damping", help="What to make small.")
