@@ -11,6 +11,8 @@ jax.config.update("jax_enable_x64", True)
 # Commands that run in this process leave the user's cache, and JAX's settings, alone.
 os.environ["JAXNF_CACHE_DIR"] = ""
 
+# Each worker, which inherits this, has a core to itself.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Compiling is most of the suite's time.
 jax.config.update("jax_disable_most_optimizations", True)
 
