@@ -106,3 +106,17 @@ def test_poor_estimates_fall_back_on_the_linear_method():
     estimates = {"linear": 3.0, "series-3": 0.9, "3-3-3R": np.inf}
     assert best_estimated(estimates) == "linear"
     assert estimated_verdict("linear", Evidence(estimates, np.inf, 1.0, ())).status == "outside"
+
+
+def test_the_68_bus_inter_area_couplings_have_their_reference_values():
+    expected = {
+        -0.70 + 1.97j: -0.32588 - 0.17770j,
+        -0.12 + 3.27j: 0.06554 - 0.04269j,
+        -0.36 + 3.71j: 0.30106 - 0.30338j,
+        -0.17 + 4.89j: 0.03328 + 0.82062j,
+    }
+    system = jaxnf.load_case("ieee68").system()
+    form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=list(expected))
+    shapes = np.vstack([np.asarray(form.right)[system.angles, :4], np.zeros(4)])
+    widest = np.array([np.abs(u[:, None] - u).max() for u in shapes.T])
+    np.testing.assert_allclose(np.diag(form.coupling) / (2 * widest) ** 2, list(expected.values()), rtol=1e-2)
