@@ -58,7 +58,8 @@ def test_repeat_runs_compile_nothing_and_a_damaged_cache_heals(tmp_path):
     other = analyze("--fault", 2, "--clear", 0.073, "--set", "G1.machine.h=4")
     assert other["modes"][0]["eigenvalue"] != first["modes"][0]["eigenvalue"]
     assert entries() == stored
-    damaged = {entry: content[: len(content) // 2] for entry, content in list(stored.items())[::3]}
+    # All of them, since some are only read while a kernel is being rebuilt.
+    damaged = {entry: content[: len(content) // 2] for entry, content in stored.items()}
     for entry, content in damaged.items():
         entry.write_bytes(content)
     assert analyze("--fault", 1, "--clear", 0.05) == first
