@@ -20,7 +20,8 @@ import numpy as np
 from experiments.benchmarks import plain
 from experiments.benchmarks.machines import field, ring
 from jaxnf.modal import normal_form, spectrum
-from jaxnf.modal.derivatives import chunk_size
+from jaxnf.modal.field import as_field
+from jaxnf.modal.full_cubic import nonlinear_states
 from jaxnf.modal.monomials import monomial_count
 
 jax.config.update("jax_enable_x64", True)
@@ -69,15 +70,16 @@ def in_fresh_process(*arguments: Any) -> Measurement:
         return pool.submit(measure, *arguments).result()
 
 
-def contraction_rates(states: int) -> tuple[float, float]:
-    """GFLOP/s of projecting the third derivatives onto the modes, in its real chunks, and of one large product."""
-    rng, rows = np.random.default_rng(0), chunk_size(states)
-    chunk, onto, large = (rng.normal(size=shape) for shape in ((rows, states), (states, states), (1500, 1500)))
-    count = monomial_count(states, 3) // rows
-    projecting = min(seconds(lambda: sum((chunk @ onto.T).size for _ in range(count))) for _ in range(5))
+def contraction_rates(machines: int) -> tuple[float, float]:
+    """GFLOP/s of h3's largest product, from the nonlinear states to the modes, and of one large square product."""
+    x0, args = ring(machines)
+    states, nonlinear = len(x0), len(nonlinear_states(as_field(field, x0, args)))
+    shapes = (states, nonlinear), (nonlinear, monomial_count(states, 2)), (1500, 1500)
+    directions, parts, large = (np.random.default_rng(0).normal(size=shape) for shape in shapes)
+    contracting = min(seconds(lambda: sum((directions @ parts).size for _ in range(states))) for _ in range(5))
     on_device = jax.device_put(large)
     multiplying = min(seconds(lambda m=matrix: m @ m) for matrix in 3 * [large, on_device])
-    return 2e-9 * count * rows * states**2 / projecting, 2e-9 * len(large) ** 3 / multiplying
+    return 2e-9 * states**2 * parts.size / contracting, 2e-9 * len(large) ** 3 / multiplying
 
 
 def main() -> None:
@@ -102,7 +104,7 @@ def main() -> None:
                 f"| {ours.peak_gb:.2f} against {theirs.peak_gb:.2f} |",
                 flush=True,
             )
-    contraction, matmul = contraction_rates(len(x0))
+    contraction, matmul = contraction_rates(machines)
     print(f"\nContraction at {len(x0)} states: {contraction:.0f} GFLOP/s; matrix multiplication: {matmul:.0f} GFLOP/s")
 
 

@@ -15,6 +15,11 @@ from jaxtyping import Array, Complex
 from jaxnf.modal.monomials import monomials, position, repeats
 from jaxnf.modal.staging import solve, staged, xp
 
+# How a direction is made of the two of its pair in the other basis: the first of a pair, the second, a real mode.
+Weights = list[tuple[complex, complex]]
+ALONG_MODES: Weights = [(1, 1j), (1, -1j), (1, 0)]
+_ALONG_REAL: Weights = [(0.5, 0.5), (-0.5j, 0.5j), (1, 0)]
+
 
 # Not an equinox module: calling one's methods costs more than a step of the normal dynamics.
 @jax.tree_util.register_dataclass
@@ -32,8 +37,7 @@ class Basis:
     @property
     def partner(self) -> np.ndarray:
         """The position of each mode's conjugate."""
-        first = np.arange(self.pairs)
-        return np.concatenate([first + self.pairs, first, np.arange(2 * self.pairs, self.size)])
+        return _partners(self.size, self.pairs)
 
     @property
     def directions(self) -> Array:
@@ -62,11 +66,11 @@ class Basis:
 
     def along_modes(self, derivative: Array, degree: int) -> Array:
         """A symmetric derivative along the modes, from its rows along the real basis."""
-        return self._combine(derivative, degree, [(1, 1j), (1, -1j), (1, 0)])
+        return self._combine(derivative, degree, ALONG_MODES)
 
     def along_real(self, derivative: Array, degree: int) -> Array:
         """The inverse of `along_modes`. The result is real if the outputs are real quantities."""
-        return self._combine(derivative, degree, [(0.5, 0.5), (-0.5j, 0.5j), (1, 0)])
+        return self._combine(derivative, degree, _ALONG_REAL)
 
     def modal_coefficients(self, real: Array, degree: int) -> Array:
         """A polynomial map in modal coordinates, from the same map in real ones."""
@@ -78,17 +82,27 @@ class Basis:
         # The outputs of a real map come in conjugate pairs only after the change of inputs.
         return self.to_real(self.along_real(modal * factorials, degree)) / factorials
 
-    def _combine(self, derivative: Array, degree: int, weights: list[tuple[complex, complex]]) -> Array:
-        own = np.arange(self.size)
-        sources = np.stack([np.minimum(own, self.partner), np.maximum(own, self.partner)]).astype(np.int32)
-        weight = np.repeat(np.array(weights), [self.pairs, self.pairs, self.size - 2 * self.pairs], axis=0).T
-        factors = monomials(self.size, degree).T
-        sides = np.array(list(product((0, 1), repeat=degree)))
-        # Indexed on the device: as constants, these tables would dwarf the rest of the program.
-        rows = position(self.size, list(xp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
-        scales = xp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
+    def _combine(self, derivative: Array, degree: int, weights: Weights) -> Array:
+        rows, scales = stencil(self.size, self.pairs, degree, weights)
         terms = [scale[:, None] * derivative[row] for scale, row in zip(scales, rows, strict=True)]
         return sum(terms[1:], terms[0])
+
+
+def _partners(size: int, pairs: int) -> np.ndarray:
+    first = np.arange(pairs)
+    return np.concatenate([first + pairs, first, np.arange(2 * pairs, size)])
+
+
+def stencil(size: int, pairs: int, degree: int, weights: Weights) -> tuple[Array, Array]:
+    """For each monomial (columns): the rows of a derivative in the other basis that make it, and their weights."""
+    own, partner = np.arange(size), _partners(size, pairs)
+    sources = np.stack([np.minimum(own, partner), np.maximum(own, partner)]).astype(np.int32)
+    weight = np.repeat(np.array(weights), [pairs, pairs, size - 2 * pairs], axis=0).T
+    factors = monomials(size, degree).T
+    sides = np.array(list(product((0, 1), repeat=degree)))
+    # Indexed on the device: as constants, these tables would dwarf the rest of the program.
+    rows = position(size, list(xp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
+    return rows, xp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
 
 
 def with_conjugates(eigenvalues: Array, right: Array, left: Array, pairs: int) -> Basis:

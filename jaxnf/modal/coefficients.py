@@ -28,8 +28,11 @@ _ROUNDING = 1e-13
 def divisors(eigenvalues: Array, rows: Array, degree: int) -> tuple[Array, Array]:
     """For each monomial and each eigenvalue in `rows`: the divisor, and whether it is zero."""
     divisor = sums(eigenvalues, degree)[:, None] - rows
-    tolerance = EXACT_RESONANCE * sums(xp.abs(eigenvalues), degree) + _ROUNDING * xp.abs(rows).max()
-    return divisor, divisor.real**2 + divisor.imag**2 <= tolerance[:, None] ** 2
+    return divisor, divisor.real**2 + divisor.imag**2 <= resonance_tolerance(eigenvalues, rows, degree)[:, None] ** 2
+
+
+def resonance_tolerance(eigenvalues: Array, rows: Array, degree: int) -> Array:
+    return EXACT_RESONANCE * sums(xp.abs(eigenvalues), degree) + _ROUNDING * xp.abs(rows).max()
 
 
 def divide(terms: Array, divisor: Array, dropped: Array) -> Array:
@@ -91,7 +94,6 @@ def rest_motion(jacobian: Array, kept: KeptModes, basis: Basis, forcing: Array, 
 
 @staged
 def _curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Array) -> Array:
-    """The second derivatives of the surface `x = U w + W(w, w)` over `basis`, along its real directions."""
     forcing = basis.along_modes(second, 2)
     every = kept.basis
     motion = divide(forcing @ every.left.T, *divisors(basis.eigenvalues, every.eigenvalues, 2)) @ every.right.T
@@ -99,12 +101,18 @@ def _curvature(jacobian: Array, kept: KeptModes, basis: Basis, second: Array) ->
     return basis.along_real(motion, 2).real
 
 
+def surface(linearization: Linearization, kept: KeptModes, basis: Basis) -> Array:
+    """The second derivatives of the surface `x = U w + W(w, w)` over `basis`, along its real directions."""
+    second = second_derivatives(linearization.field, real_frame(basis)[0])
+    return _curvature(linearization.jacobian, kept, basis, second)
+
+
 def coupling_table(linearization: Linearization, kept: KeptModes, oscillatory: int) -> Array:
     if oscillatory == 0:
         return cast(Array, np.zeros((0, 0), complex))
     field, basis = linearization.field, _first_pairs(kept.basis, count=oscillatory)
     directions, projection = real_frame(basis)
-    curvature = _curvature(linearization.jacobian, kept, basis, second_derivatives(field, directions))
+    curvature = surface(linearization, kept, basis)
     # With u = a + ib, D3(., u, conj u) = D3(., a, a) + D3(., b, b).
     j, l = np.indices((basis.size, basis.size)).reshape(2, -1)
     return _coupling(basis, third_derivatives(field, directions, curvature, np.stack([j, l, l]), projection))
@@ -133,10 +141,8 @@ def _h2(basis: Basis, second: Array) -> Array:
     return divide(terms, *divisors(basis.eigenvalues, basis.eigenvalues, 2)).T
 
 
-def cubic_transformation(linearization: Linearization, kept: KeptModes, basis: Basis, oscillatory: int) -> Array:
-    field = linearization.field
+def cubic_transformation(field: Field, basis: Basis, curvature: Array, oscillatory: int) -> Array:
     directions, projection = real_frame(basis)
-    curvature = _curvature(linearization.jacobian, kept, basis, second_derivatives(field, directions))
     third = third_derivatives(field, directions, curvature, monomials(basis.size, 3).T, projection)
     return _h3(basis, third, oscillatory=oscillatory)
 

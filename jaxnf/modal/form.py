@@ -9,8 +9,9 @@ from jaxtyping import Array, Complex, Float
 
 from jaxnf.errors import InputError
 from jaxnf.modal.basis import Basis, carried
-from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation
+from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation, surface
 from jaxnf.modal.field import VectorField
+from jaxnf.modal.full_cubic import full_cubic_transformation
 from jaxnf.modal.indices import Indices, compute_indices, initial_point
 from jaxnf.modal.kept import KeptModes, Targets, as_targets, keep_all, keep_nearest
 from jaxnf.modal.linear_modes import Spectrum, linearization_of, oscillatory_positions
@@ -19,7 +20,7 @@ from jaxnf.modal.monomials import monomial_count, monomials
 from jaxnf.modal.normal_transient import NormalTransient, coordinates_of
 from jaxnf.modal.reduced import ReducedModel, reduce
 from jaxnf.modal.schur import factorize
-from jaxnf.modal.staging import on_device
+from jaxnf.modal.staging import on_device, runs_on_host
 from jaxnf.modal.status import first_failure
 from jaxnf.modal.tracing import is_traced, remembered
 from jaxnf.modal.transformation import RECIPES, NearResonance
@@ -90,7 +91,11 @@ class NormalForm(eqx.Module):
         if self.order < 3:
             raise InputError("This normal form has order 2, so it has no h3. Build it with order=3.")
         _require_memory(self.basis.size)
-        return on_device(cubic_transformation(self.linearization, self.kept, self.basis, len(self.oscillatory)))
+        field, oscillatory = self.linearization.field, len(self.oscillatory)
+        curvature = surface(self.linearization, self.kept, self.basis)
+        whole = self.kept.rest is None and runs_on_host(field, curvature)
+        build = full_cubic_transformation if whole else cubic_transformation
+        return on_device(build(field, self.basis, curvature, oscillatory))
 
     def monomials(self, degree: int) -> np.ndarray:
         """One row of positions in `eigenvalues` for each distinct monomial: `[0, 0, 2]` is `w0^2 w2`."""

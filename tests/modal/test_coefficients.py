@@ -7,7 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from experiments.benchmarks.machines import field as machines
+from experiments.benchmarks.machines import ring
 from jaxnf.modal import normal_form, spectrum
+from jaxnf.modal.full_cubic import nonlinear_states
 from tests.modal.fields import ORIGIN, classical, oscillator, random_system, rotation, smooth, with_blocks
 
 RELATIVE_REST = np.array([0.5, 0.2, 0, 0, 0])
@@ -61,6 +64,18 @@ def test_kept_coupling_equals_the_all_mode_one_in_the_order_asked_for(seed):
     np.testing.assert_allclose(np.asarray(kept.eigenvalues)[kept.oscillatory], modes)
     order = [np.abs(np.asarray(full.eigenvalues) - mode).argmin() for mode in modes]
     np.testing.assert_allclose(kept.coupling, np.asarray(full.coupling)[np.ix_(order, order)], rtol=1e-8)
+
+
+def test_h3_is_the_same_when_only_some_states_enter_nonlinearly():
+    x0, args = ring(2)
+    nf = normal_form(machines, x0, args)
+    assert 0 < len(nonlinear_states(nf.linearization.field)) < len(x0) / 2
+    along_every_mode = jax.jit(lambda form: form.h3)(nf)
+    np.testing.assert_allclose(nf.h3, along_every_mode, atol=1e-11 * np.abs(along_every_mode).max())
+
+
+def test_a_linear_field_has_no_h3():
+    assert not np.asarray(normal_form(lambda x, _: jnp.array([x[1], -x[0] - 0.1 * x[1]]), [0, 0]).h3).any()
 
 
 def test_kept_h2_and_h3_are_entries_of_the_all_mode_ones():
