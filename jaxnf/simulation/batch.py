@@ -20,7 +20,7 @@ from jaxnf.grid.system import System
 from jaxnf.grid.tables import Tables
 from jaxnf.grid.wiring import Wiring
 from jaxnf.kernels import static_kernel
-from jaxnf.simulation.integrate import MOST_STEPS, REFERENCE, Accuracy, advance
+from jaxnf.simulation.integrate import MOST_STEPS, REFERENCE, ROUGH, Accuracy, Method, advance
 from jaxnf.simulation.trajectory import SLIPPED, no_solution_past, rotor_swings, running_rotors
 
 LANES = 8
@@ -105,6 +105,7 @@ class BatchSimulator:
         """States and margins for each run. As in `Simulator`, one that runs out of steps is taken to be stiff."""
         count, lanes = len(runs), self.lanes
         states, margins = np.empty((count, len(times), len(self._start))), [np.empty(0)] * count
+        explicit: Method = "third order" if accuracy is ROUGH else "fifth order"
         accuracy = accuracy._replace(first_step=padded(np.array([run.step for run in runs]), lanes))
         for stiff in (False, True):
             chosen = np.array([run.stiff == stiff for run in runs])
@@ -113,7 +114,8 @@ class BatchSimulator:
             # A lane whose times are all zero takes no step.
             lane_times = padded(chosen, lanes)[:, None] * times[1:]
             arguments = (self._params, networks, padded(starts, lanes), lane_times, accuracy)
-            reached, seen, steps = jax.device_get(advance_lanes(self._field, stiff, *arguments))
+            method: Method = "implicit" if stiff else explicit
+            reached, seen, steps = jax.device_get(advance_lanes(self._field, method, *arguments))
             for lane in np.flatnonzero(chosen).tolist():
                 states[lane], margins[lane] = reached[lane], seen[lane]
                 runs[lane].stiff |= bool(steps[lane] >= MOST_STEPS)
@@ -158,7 +160,7 @@ def faulted_networks(
 
 @static_kernel(0, 1)
 def advance_lanes(
-    field: Field, stiff: bool, params: Params, networks: Network | None, starts: Array, times: Array, accuracy: Accuracy
+    field: Field, method: Method, params: Params, networks: Network | None, starts: Array, times: Array, accuracy: Accuracy
 ) -> tuple[Array, Array, Array]:
     """Each lane's states and margins at time zero and at its `times`, and the steps that it took.
 
@@ -167,7 +169,7 @@ def advance_lanes(
 
     def lane(network: Network | None, start: Array, times: Array, first_step: Array) -> tuple[Array, Array, Array]:
         own = params if network is None else replace(params, network=network)
-        stretch = advance(field, own, start, times, stiff, accuracy._replace(first_step=first_step))
+        stretch = advance(field, own, start, times, method, accuracy._replace(first_step=first_step))
         states = jnp.vstack([start, stretch.states])
         if network is not None:
             return states, jnp.zeros(0), stretch.steps

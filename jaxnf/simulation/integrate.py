@@ -1,6 +1,6 @@
 """One stretch of the reference simulation, between two switchings, in diffrax."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,9 +22,15 @@ class Accuracy(NamedTuple):
     relative: Any = 1e-8
     absolute: Any = 1e-9
     first_step: Any = 1e-3
+    longest_step: Any = np.inf
 
 
 REFERENCE = Accuracy()
+# For a short way that a prediction continues. The bound on the step keeps swings within 0.2 % a second at 2 Hz.
+ROUGH = Accuracy(1e-3, 1e-4, longest_step=0.0125)
+
+# Where limits switch, steps are short whatever the order, so a rough tolerance is met soonest by a low one.
+Method = Literal["fifth order", "third order", "implicit"]
 
 
 class Stretch(NamedTuple):
@@ -42,7 +48,7 @@ class _Place(NamedTuple):
 
 @static_kernel(0, 4)
 def advance(
-    field: Field, params: Params, start: Array, times: Array, stiff: bool, accuracy: Accuracy = REFERENCE
+    field: Field, params: Params, start: Array, times: Array, method: Method, accuracy: Accuracy = REFERENCE
 ) -> Stretch:
     """The absolute state at `times`, from `start` at time zero.
 
@@ -53,8 +59,8 @@ def advance(
 
     term = diffrax.ODETerm(lambda _, x, params: field.dynamics.rates(field.frame.aligned(x, params), params))
     controller: Any = diffrax.PIDController(accuracy.relative, accuracy.absolute, pcoeff=0.3, icoeff=0.4)
-    solver: Any = diffrax.Tsit5(scan_kind="lax")
-    if stiff:
+    solver: Any = (diffrax.Bosh3 if method == "third order" else diffrax.Tsit5)(scan_kind="lax")
+    if method == "implicit":
         solver = diffrax.Kvaerno5(
             root_finder=diffrax.VeryChord(controller.rtol, controller.atol, controller.norm), scan_kind="lax"
         )
@@ -62,7 +68,7 @@ def advance(
 
     def step(carry: Any) -> Any:
         here, target, control, saved, states, steps = carry
-        target = jnp.minimum(target, end)
+        target = jnp.minimum(jnp.minimum(target, end), here.time + accuracy.longest_step)
         x, error, dense, memory, _ = solver.step(term, here.time, target, here.x, params, here.solver, False)
         error = jnp.where(jnp.isnan(error), jnp.inf, error)
         keep, _, following, _, control, _ = controller.adapt_step_size(

@@ -147,11 +147,11 @@ class Simulator:
     def _advance(self, params: Params, times: np.ndarray) -> np.ndarray:
         """The states at as many of `times` as the solver reaches."""
         arguments = (self._field, params, self._state, _padded(times - self._time))
-        stretch = advance(*arguments, self._stiff)
+        stretch = advance(*arguments, "implicit" if self._stiff else "fifth order")
         # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
         if stretch.steps >= MOST_STEPS and not self._stiff:
             self._stiff = True
-            stretch = advance(*arguments, True)
+            stretch = advance(*arguments, "implicit")
         states = np.asarray(stretch.states)[: len(times)]
         states = states[: int(np.isfinite(states).all(axis=1).cumprod().sum())]
         if len(states):

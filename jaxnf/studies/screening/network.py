@@ -14,7 +14,7 @@ from jaxnf.modal import Spectrum, normal_form_for, spectrum
 from jaxnf.modal.timegrid import radians_turned
 from jaxnf.simulation import Scenario
 from jaxnf.simulation.batch import SAMPLE_SECONDS, STRETCH_SAMPLES, BatchSimulator, Run, batches, padded
-from jaxnf.simulation.integrate import Accuracy
+from jaxnf.simulation.integrate import ROUGH
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.naming import describe
 from jaxnf.studies.prediction import relative_error
@@ -24,8 +24,6 @@ from jaxnf.studies.screening.shared_form import FirstGuess, SharedForm, first_gu
 from jaxnf.studies.verdict import Evidence, Verdict, estimated_verdict
 
 SAMPLES = round(HORIZON / SAMPLE_SECONDS) + 1
-# The way through the limits need be no more exact than the prediction that follows it.
-LOOSE = Accuracy(1e-4, 1e-5)
 
 _KEPT_PAIRS = 4
 _MOST_CORRECTIONS = 4
@@ -184,7 +182,7 @@ class PostFault:
         system, kept = self.system, self.spectrum.modes[self.modes[:_KEPT_PAIRS]]
         if not kept.size:
             return None
-        cleared = [run.states[0] for run in self.simulator.simulate(self.probes, 0, LOOSE) if run.states]
+        cleared = [run.states[0] for run in self.simulator.simulate(self.probes, 0, ROUGH) if run.states]
         typical = self.deviations(cleared or [self._rest])
         starts = np.asarray(system.equilibrium) + typical
         try:

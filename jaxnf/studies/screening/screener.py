@@ -15,11 +15,11 @@ from jaxnf.kernels import default_device
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.batch import LANES, SAMPLE_SECONDS, BatchSimulator, Run, batches
 from jaxnf.simulation.disturbance import tripped
-from jaxnf.simulation.integrate import REFERENCE
+from jaxnf.simulation.integrate import REFERENCE, ROUGH
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.linear import MARGINAL, damping_ratio
 from jaxnf.studies.prediction import relative_error
-from jaxnf.studies.screening.network import LOOSE, PostFault, Prediction
+from jaxnf.studies.screening.network import PostFault, Prediction
 from jaxnf.studies.screening.plan import Job, Task
 from jaxnf.studies.screening.result import Contingency, Outcome
 from jaxnf.studies.screening.ring_down import ring_down
@@ -82,7 +82,7 @@ class Screener:
 
     def _faults(self, network: PostFault, faults: Sequence[int | None]) -> Iterator[Contingency]:
         # A trip's time goes into its modes, and its swing is often small, so it gains nothing from a loose tolerance.
-        accuracy = LOOSE if network is self.intact else REFERENCE
+        accuracy = ROUGH if network is self.intact else REFERENCE
         predictions: dict[int | None, Prediction] = {}
         doubted = list(faults)
         if network.can_predict:
