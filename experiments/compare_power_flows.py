@@ -1,6 +1,6 @@
 """The power flow of every RAW and MATPOWER file under some folders, against its stored solution and ANDES.
 
-    python experiments/compare_power_flows.py FOLDER...
+    python -m experiments.compare_power_flows FOLDER...
 
 ANDES's own cases are added; it comes with the `compare` extra. ANDES leaves reactive limits out by default, so
 the comparison with it does too. Differences are the largest over all buses, in pu and degrees.

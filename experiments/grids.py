@@ -15,7 +15,7 @@ _THIRD_PARTY = {
     "wecc240_v32": ("grids/wecc240_v32", "240busWECC_2018_PSS32_fixed_shunts.raw", "240busWECC_2018_PSS.dyr"),
     "wecc240_v34": ("grids/wecc240_v34", "240busWECC_2018_PSS.raw", "240busWECC_2018_PSS.dyr"),
 }
-_ANDES = {
+ANDES_GRIDS = {
     "kundur_full": ("kundur", "kundur.raw", "kundur_full.dyr"),
     "kundur_gencls": ("kundur", "kundur.raw", "kundur_gencls.dyr"),
     "ieee14": ("ieee14", "ieee14.raw", "ieee14.dyr"),
@@ -27,10 +27,10 @@ _ANDES = {
 
 def files(name: str) -> tuple[str, str | None]:
     """The case and its DYR file, as `load_case` takes them."""
-    if name in _ANDES:
+    if name in ANDES_GRIDS:
         if not (spec := find_spec("andes")) or not spec.origin:
             raise SystemExit(f"{name} ships with ANDES. Install the `compare` extra.")
-        root, (folder, raw, dyr) = Path(spec.origin).parent / "cases", _ANDES[name]
+        root, (folder, raw, dyr) = Path(spec.origin).parent / "cases", ANDES_GRIDS[name]
     elif name in _THIRD_PARTY:
         if "JAXNF_TEST_DATA" not in os.environ:
             raise SystemExit(f"{name} is third-party data. Point JAXNF_TEST_DATA at it (docs/validation.md).")

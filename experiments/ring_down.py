@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import jaxnf
-from jaxnf.modal.backbone import Backbone
+from jaxnf.modal.higher.backbone import Backbone
 
 
 class Cycles(NamedTuple):

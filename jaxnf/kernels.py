@@ -24,6 +24,8 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
+from jaxnf.tracing import is_traced
+
 Result = TypeVar("Result")
 
 # XLA's older code generator compiles a large grid in two thirds of the time, and the code runs as fast.
@@ -128,7 +130,7 @@ def kernel(function: Callable[..., Result], static: tuple[int, ...] = ()) -> Cal
             return jitted(*arguments)
         data = tuple(value for place, value in enumerate(arguments) if place not in static)
         leaves, structure = jax.tree.flatten((data, {}))
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if is_traced(leaves):
             return jitted(*arguments)
         signature = (name, tuple(arguments[place] for place in static), structure, tuple(map(jax.typeof, leaves)))
         return _store.executable(signature, partial(_compile, function, static, arguments))(*data)

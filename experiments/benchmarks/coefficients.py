@@ -21,8 +21,8 @@ from experiments.benchmarks import plain
 from experiments.benchmarks.machines import field, ring
 from jaxnf.modal import normal_form, spectrum
 from jaxnf.modal.field import as_field
-from jaxnf.modal.full_cubic import nonlinear_states
 from jaxnf.modal.monomials import monomial_count
+from jaxnf.modal.terms.full_cubic import nonlinear_states
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_enable_compilation_cache", False)

@@ -1,6 +1,6 @@
 """What a gradient costs, in evaluations of the objective, for the 60 main stabilizer settings of the 68-bus system.
 
-    python experiments/benchmarks/gradients.py [OBJECTIVE]
+    python -m experiments.benchmarks.gradients [OBJECTIVE]
 
 Times are processor time, the least of five runs. The first call, which compiles, is shown apart.
 """

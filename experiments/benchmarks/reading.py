@@ -1,6 +1,6 @@
 """Reading and power-flow time against size: ten times the buses should take ten times as long.
 
-    python experiments/benchmarks/reading.py [BUSES...]
+    python -m experiments.benchmarks.reading [BUSES...]
 
 The grid is a ring with a load on each bus and a machine behind a transformer on every fifth. Times are processor
 time, the least of three runs. The baseline is powerio's compiled reader on the same RAW file.

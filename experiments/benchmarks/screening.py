@@ -1,6 +1,6 @@
 """Screening every bus fault of a grid, against simulating each with the batched simulator.
 
-    python experiments/benchmarks/screening.py [CASE] [CLEAR]
+    python -m experiments.benchmarks.screening [CASE] [CLEAR]
 
 A first pass over a few faults compiles both sides and is shown apart. The time for a trusted fault is that of
 screening those faults afresh, with the grid's modes and normal form, over their number. The baseline simulates

@@ -1,7 +1,7 @@
 """Fuzzes one of jaxnf's readers: any input must end in an input error or in a case that converts to TOML and back.
 
     pip install atheris
-    python experiments/fuzz/readers.py raw|dyr|m|toml [libFuzzer options, such as -max_total_time=600]
+    python -m experiments.fuzz.readers raw|dyr|m|toml [libFuzzer options, such as -max_total_time=600]
 
 It starts from the test samples, and writes any failing input to the current folder.
 """

@@ -5,7 +5,17 @@ from typing import Any
 import numpy as np
 
 import jaxnf
-from experiments.papers.common import NO_LIMITS, Output, angle_error, label_peaks, outcome, plot_spectrum, solve, swing
+from experiments.papers.common import (
+    NO_LIMITS,
+    Output,
+    angle_error,
+    label_peaks,
+    nearest,
+    outcome,
+    plot_spectrum,
+    solve,
+    swing,
+)
 
 NUMBERS = (5, 7, 9, 11, 13, 15, 17)
 TABLE_2 = [-3.46 + 93.2j, -5.94 + 88.3j, -18.1 + 62.8j, -17.3 + 64.5j, -1.51 + 6.73j, -1.69 + 6.51j, -0.135 + 2.28j]
@@ -167,22 +177,25 @@ def _newton(form: Any, method: str, start: np.ndarray) -> dict[str, Any]:
 
 def cycles(out: Output, case: jaxnf.Case) -> None:
     """Each run starts on the predicted cycle. That jolts the slow modes, which take a minute to settle."""
-    gains = (196.3, 210) if out.quick else (196.3, 197, 200, 210)
+    gains = (196.3, 197, 210) if out.quick else (196, 196.3, 196.6, 196.8, 197, 200, 210)
     runs = [("none", gain) for gain in gains] + [("smooth", gain) for gain in (() if out.quick else (197, 240))]
     rows = []
     for limiter, gain in runs:
         tuned = case.with_parameters({"G*.exciter.ka": gain})
         system = tuned.system(limiter="smooth") if limiter == "smooth" else tuned.with_parameters(NO_LIMITS).system()
-        growing = max((mode.eigenvalue for mode in jaxnf.linear_modes(system).modes), key=np.real)
-        form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=[growing])
-        (cycle,) = jaxnf.limit_cycles(form)
-        start = system.equilibrium + 2 * cycle.radius * form.right[:, 0].real
-        ts, efd = (60 if out.quick else 90) + np.linspace(0, 3, 3001), cycle.amplitudes.argmax()
-        envelope = np.ptp(solve(system.field, start, system.params, ts)[1:, efd].reshape(-1, 100), axis=1) / 2
-        rows.append({"limiter": limiter, "Ka": gain, "growth rate": growing.real, "state": system.state_names[efd]})
-        rows[-1] |= {"predicted": cycle.amplitudes[efd], "simulated": envelope.mean()}
-        rows[-1] |= {
-            "gap": cycle.amplitudes[efd] / envelope.mean() - 1,
-            "unsteadiness": envelope.std() / envelope.mean(),
-        }
+        values = [mode.eigenvalue for mode in jaxnf.linear_modes(system).modes]
+        kept = [max(values, key=np.real), values[nearest(values, 2j)]]
+        form = jaxnf.normal_form(system.field, system.equilibrium, system.params, modes=kept)
+        cycle = jaxnf.limit_cycles(form)[0]
+        start, efd = system.equilibrium + 2 * cycle.radius * form.right[:, 0].real, cycle.amplitudes.argmax()
+        ts = np.arange(1, 40_001 if out.quick else 90_001) / 1000
+        path = solve(system.field, start, system.params, ts)
+        slipped = (np.abs(path - system.equilibrium)[:, system.angles] > np.pi).any(axis=1)
+        envelope = np.ptp(path[:, efd].reshape(-1, 100), axis=1) / 2
+        simulated = np.median(envelope[: slipped.argmax() // 100] if slipped.any() else envelope[-30:])
+        rows.append({"limiter": limiter, "Ka": gain, "growth rate": kept[0].real, "state": system.state_names[efd]})
+        rows[-1] |= {"predicted": cycle.amplitudes[efd], "simulated": simulated}
+        rows[-1] |= {"gap": cycle.amplitudes[efd] / simulated - 1}
+        rows[-1] |= {"synchronism lost at": ts[slipped.argmax()] if slipped.any() else None}
+        rows[-1] |= {"inter-area mode on the cycle": kept[1] + form.coupling[1, 0] * cycle.radius**2}
     out.table("cycles", "Limit cycles past the exciter instability: amplitudes in pu", rows)

@@ -1,6 +1,6 @@
 """The electromechanical modes of six cases that ship with ANDES, from ANDES and from jaxnf.
 
-    pip install 'jaxnf[compare]'; python -m experiments.validation.andes_modes [CASE...]
+    python -m experiments.validation.andes_modes [CASE...]
 
 Four columns: what ANDES reports; the eigenvalues of ANDES's own linearised equations, taken as a matrix pencil;
 jaxnf; and jaxnf after the changes that ANDES makes to the data.
@@ -8,31 +8,14 @@ jaxnf; and jaxnf after the changes that ANDES makes to the data.
 
 import sys
 from dataclasses import replace
-from importlib.util import find_spec
-from pathlib import Path
 
 import jax
 import numpy as np
 import scipy.linalg
 
 import jaxnf
+from experiments.grids import ANDES_GRIDS, files
 from jaxnf.grid.case import Case
-
-CASES = {
-    "kundur_full": ("kundur/kundur.raw", "kundur/kundur_full.dyr"),
-    "kundur_gencls": ("kundur/kundur.raw", "kundur/kundur_gencls.dyr"),
-    "ieee14": ("ieee14/ieee14.raw", "ieee14/ieee14.dyr"),
-    "npcc": ("npcc/npcc.raw", "npcc/npcc_full.dyr"),
-    "wecc_gencls": ("wecc/wecc.raw", "wecc/wecc_gencls.dyr"),
-    "wecc_full": ("wecc/wecc.raw", "wecc/wecc_full.dyr"),
-}
-
-
-def case_files(name: str) -> list[Path]:
-    spec = find_spec("andes")
-    if spec is None or spec.origin is None:
-        raise SystemExit("ANDES is not installed. Install jaxnf's `compare` extra.")
-    return [Path(spec.origin).parent / "cases" / path for path in CASES[name]]
 
 
 def eigenvalues(case: Case) -> np.ndarray:
@@ -50,13 +33,13 @@ def as_andes_reads_it(case: Case) -> Case:
     return replace(case.with_parameters(changes), reactive_limits=False)
 
 
-def andes_eigenvalues(raw: Path, dyr: Path) -> tuple[np.ndarray, np.ndarray]:
+def andes_eigenvalues(raw: str, dyr: str | None) -> tuple[np.ndarray, np.ndarray]:
     """As ANDES reports them, and from `T x' = (fx - fy gy^-1 gx) x` with its zero time constants left in T."""
     import andes
     from andes.shared import matrix
 
     andes.config_logger(stream_level=50, file=False)
-    system = andes.load(str(raw), addfile=str(dyr), no_output=True, default_config=True)
+    system = andes.load(raw, addfile=dyr, no_output=True, default_config=True)
     system.PFlow.run()
     system.EIG.run()
     fx, fy, gx, gy = (np.array(matrix(getattr(system.dae, part))) for part in ("fx", "fy", "gx", "gy"))
@@ -75,8 +58,8 @@ def nearest(values: np.ndarray, target: complex) -> complex:
 
 def main(*names: str) -> None:
     jax.config.update("jax_enable_x64", True)
-    for name in names or CASES:
-        raw, dyr = case_files(name)
+    for name in names or ANDES_GRIDS:
+        raw, dyr = files(name)
         case = jaxnf.load_case(raw, dyr=dyr)
         spectra = [*andes_eigenvalues(raw, dyr), eigenvalues(case), eigenvalues(as_andes_reads_it(case))]
         print(f"{name:16}", *(f"{title:>27}" for title in ("ANDES", "its pencil", "jaxnf", "jaxnf, as ANDES reads")))

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from jaxnf.grid.frame import Field, Frame
 from jaxnf.grid.model import GridModel
 from jaxnf.grid.point import Params, is_large
-from jaxnf.grid.roots import SHIFT, find_root, shifted_inverse
+from jaxnf.grid.roots import ROOT_STEPS, ROOT_TOLERANCE, SHIFT, STEP_LENGTHS, find_root, shifted_inverse
 from jaxnf.grid.tables import index
 from jaxnf.kernels import static_kernel
 
@@ -26,6 +26,26 @@ def settle(field: Field, params: Params, guess: Array) -> tuple[Array, Array]:
     """The equilibrium near `guess`, and the rates that remain there. Differentiable."""
     x = find_root(lambda x: field(x, params), guess)
     return x, field(x, params)
+
+
+def settle_sparsely(field: Field, params: Params, guess: np.ndarray) -> tuple[Array, Array]:
+    """`settle` on the host, for a network that is too large for a dense Jacobian. It steps as `damped_newton` does."""
+    x, size = np.asarray(guess), len(guess)
+    for _ in range(ROOT_STEPS):
+        jacobian = field.sparse_jacobian(x, params)
+        if not np.isfinite(jacobian.data).all():
+            break
+        factors = splu(csc_array(jacobian - diags_array(SHIFT * (np.arange(jacobian.shape[0]) < size))))
+
+        def correction(x: np.ndarray, factors: Any = factors) -> np.ndarray:
+            return factors.solve(np.pad(field(x, params), (0, factors.shape[0] - size)))[:size]
+
+        full = correction(x)
+        if not (length := np.linalg.norm(full)) > ROOT_TOLERANCE:
+            break
+        trials = (x - full / 2**halvings for halvings in range(STEP_LENGTHS))
+        x = next((trial for trial in trials if np.linalg.norm(correction(trial)) < length), x - full)
+    return jnp.asarray(x), field(x, params)
 
 
 @static_kernel(0)

@@ -70,7 +70,7 @@ class Field:
         return self.frame.relative(self.dynamics.rates(self.frame.absolute(x, params), params), params)
 
     def sparse_jacobian(self, x: Any, params: Params) -> Any:
-        """Over the states and then the bus voltages; see `jaxnf.modal.sparse`."""
+        """Over the states and then the bus voltages; see `jaxnf.modal.linear.sparse`."""
         frame, size = self.frame, len(self.frame.references)
         whole = descriptor_matrix(self.dynamics, frame.absolute(np.asarray(x), jax.device_get(params)), params)
         identity, references = sparse.eye_array(whole.shape[0], format="csr"), index(frame.references)

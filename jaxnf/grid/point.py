@@ -15,6 +15,7 @@ from jaxnf.grid.network import Network, build_network
 from jaxnf.grid.tables import Tables, admittance_entries, branch_and_shunt_places, index, load_power
 from jaxnf.grid.wiring import CURRENT_LOADS, Wiring
 from jaxnf.kernels import static_kernel
+from jaxnf.tracing import is_traced
 
 SPARSE_BUSES = 500
 
@@ -89,8 +90,7 @@ def is_large(wiring: Wiring) -> bool:
 
 def assemble(wiring: Wiring, point: OperatingPoint, switching: Switching) -> Params:
     """The field's parameters for one state of the breakers. A large network is factorised sparsely, on the host."""
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((point, switching)))
-    if traced or not is_large(wiring):
+    if is_traced(point, switching) or not is_large(wiring):
         return _assemble(wiring, point, switching, None)
     values, shape = np.asarray(_admittance_values(wiring, point, switching)), (wiring.at.bus_count,) * 2
     sources = np.zeros((shape[0], len(wiring.source_buses)), complex)

@@ -14,7 +14,8 @@ Function = Callable[[Array], Array]
 
 # Under a shifted Jacobian a step is a long implicit Euler step, which leaves conserved quantities as they are.
 SHIFT = 1e-9
-_STEP_LENGTHS = 8
+STEP_LENGTHS = 8
+ROOT_TOLERANCE, ROOT_STEPS = 1e-10, 40
 
 
 def shifted_inverse(jacobian: Array) -> Array:
@@ -34,11 +35,11 @@ def damped_newton(
 
         def too_long(halvings: Array) -> Array:
             remaining = jnp.linalg.norm(inverted @ residual(x - full / 2.0**halvings))
-            return ~(remaining < size) & (size > tolerance) & (halvings < _STEP_LENGTHS)
+            return ~(remaining < size) & (size > tolerance) & (halvings < STEP_LENGTHS)
 
         halvings = lax.while_loop(too_long, lambda halvings: halvings + 1, jnp.array(0))
         # No length helps when the step crosses a limiter's corner; the far side's Jacobian is then the right one.
-        return x - full / 2.0 ** (halvings % _STEP_LENGTHS), size, count + 1
+        return x - full / 2.0 ** (halvings % STEP_LENGTHS), size, count + 1
 
     start = (guess, jnp.array(jnp.inf), jnp.array(0))
     return lax.while_loop(lambda carry: (carry[1] > tolerance) & (carry[2] < most_steps), step, start)[0]
@@ -61,7 +62,8 @@ def find_root(residual: Function, guess: Array) -> Array:
     """A differentiable root near `guess`, or the last iterate if none is found."""
 
     def search(residual: Function, x: Array) -> Array:
-        return damped_newton(residual, lambda x: shifted_inverse(jax.jacfwd(residual)(x)), x, 1e-10, 40)
+        jacobian = jax.jacfwd(residual)
+        return damped_newton(residual, lambda x: shifted_inverse(jacobian(x)), x, ROOT_TOLERANCE, ROOT_STEPS)
 
     def solve(linear: Function, vector: Array) -> Array:
         inverse = shifted_inverse(jax.jacfwd(linear)(jnp.zeros_like(guess)))

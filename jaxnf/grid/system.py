@@ -16,13 +16,14 @@ from jaxnf.errors import NumericalError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.devices.blocks import DRIVEN
 from jaxnf.grid.dynamics import Observation
-from jaxnf.grid.equilibrium import FLAT, drift_directions, settle, without_free_speeds
+from jaxnf.grid.equilibrium import FLAT, drift_directions, settle, settle_sparsely, without_free_speeds
 from jaxnf.grid.frame import Field, Frame
 from jaxnf.grid.model import GridModel
-from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble
+from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble, is_large
 from jaxnf.grid.tables import Tables
 from jaxnf.grid.topology import islands
 from jaxnf.grid.wiring import device_name
+from jaxnf.tracing import is_traced
 
 # A corner this close to the equilibrium is on it.
 KINK = 1e-6
@@ -91,8 +92,25 @@ class System:
     @property
     def kinks(self) -> tuple[str, ...]:
         """The corners that the equilibrium sits on. A Taylor series sees only one side of them."""
-        on_corner = np.abs(margins(self.at_rest.margins)) < KINK
-        return tuple(name for name, on in zip(self.corner_names, on_corner, strict=True) if on)
+        return self.corners(np.abs(margins(self.at_rest.margins)) < KINK)
+
+    def crossed_corners(self, margins_along: np.ndarray) -> np.ndarray:
+        """Where a corner is on the other side than at the equilibrium. One that it sits on has no other side."""
+        at_rest = margins(self.at_rest.margins)
+        return ((margins_along > 0) != (at_rest > 0)) & (np.abs(at_rest) >= KINK)
+
+    def corners(self, chosen: Any) -> tuple[str, ...]:
+        return tuple(name for name, on in zip(self.corner_names, chosen, strict=True) if on)
+
+    def cut_off(self, switching: Switching) -> tuple[str, ...]:
+        """The generators outside the largest island, if `switching` splits those in service."""
+        online = switching.online > 0
+        generators = np.array(self.model.wiring.at.generators)[online]
+        before, now = (islands(self.model.wiring.at, state.closed)[generators] for state in (self.switching, switching))
+        if len(set(now)) <= len(set(before)):
+            return ()
+        names = np.array([generator.name for generator in self.case.generators])[online]
+        return tuple(names[now != np.bincount(now).argmax()].tolist())
 
     def at(self, changes: Mapping[str, Any]) -> System:
         """The system under new values of its varied parameters, initialised again from the power flow.
@@ -111,7 +129,7 @@ class System:
         if self.moved:
             x, _ = settle(self.field, params, self.equilibrium)
         converged = (mismatch < FLAT) & (jnp.abs(self.field(x, params)).max() < _SETTLED)
-        if not any(isinstance(value, jax.core.Tracer) for value in (converged, x)) and not converged:
+        if not is_traced(converged, x) and not converged:
             raise NumericalError(
                 f"{self.case.name} has no power flow or no equilibrium near the present one with these values, "
                 "or they change which states exist. Take a smaller step, or use case.with_parameters(...).system()."
@@ -127,12 +145,9 @@ class System:
 
     def after(self, switching: Switching, steps: Mapping[str, float]) -> System:
         """The system at rest again after a lasting change."""
-        generators = np.array(self.model.wiring.at.generators)[switching.online > 0]
-        before, now = (islands(self.model.wiring.at, state.closed)[generators] for state in (self.switching, switching))
-        if len(set(now)) > len(set(before)):
-            names = np.array([generator.name for generator in self.case.generators])[switching.online > 0]
+        if cut_off := self.cut_off(switching):
             raise NumericalError(
-                f"The trip cuts {some_of(names[now != np.bincount(now).argmax()])} off from the grid, so there is "
+                f"The trip cuts {some_of(cut_off)} off from the grid, so there is "
                 "no common equilibrium. Trip those generators as well, by name, or only simulate."
             )
         frame, params = self.model.frame(switching), self.params_for(switching, steps)
@@ -145,7 +160,8 @@ class System:
     def settled(self, when: str) -> System:
         """Solve for rest from `params.origin`, and make a constant of each state that ends on a limit."""
         host_params = jax.device_get(self.params)
-        x, rates = settle(self.field, self.params, self.frame.relative(host_params.origin, host_params))
+        solve: Any = settle_sparsely if is_large(self.model.wiring) else settle
+        x, rates = solve(self.field, self.params, self.frame.relative(host_params.origin, host_params))
         if not np.abs(rates).max() < _SETTLED:
             worst = np.argsort(-np.nan_to_num(np.abs(rates), nan=np.inf))[:3]
             raise NumericalError(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jaxnf.errors import InputError
+from jaxnf.io.decimal_commas import refuse_decimal_commas
 from jaxnf.io.files import TextFile
 from jaxnf.io.raw_layout import IGNORED, REVISIONS, heading, layouts, sections
 from jaxnf.io.records import Record, is_quoted, split_line, to_number
@@ -51,6 +52,8 @@ def read_sections(file: TextFile) -> RawFile:
             f"`0, {header.positive('sbase', 100):g}, {revision}, 0, 0, 50`."
         )
     records = _Scanner(file, iter(lines[start:]), revision, warnings).scan()
+    for section in records.values():
+        refuse_decimal_commas(section)
     return RawFile(revision, header.positive("sbase", 100.0), header.positive("basfrq", 60.0), title, records, warnings)
 
 

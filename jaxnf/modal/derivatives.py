@@ -16,7 +16,7 @@ from jaxtyping import Array
 from jaxnf import kernels
 from jaxnf.modal.field import Field
 from jaxnf.modal.staging import runs_on_host
-from jaxnf.modal.tracing import is_traced
+from jaxnf.tracing import is_traced
 
 _CHUNK_ENTRIES = 2**15
 # Above this many entries, reverse mode recomputes each chunk instead of storing its intermediates.

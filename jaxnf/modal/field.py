@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 
 from jaxnf.errors import InputError
 from jaxnf.modal.staging import on_device
-from jaxnf.modal.tracing import is_traced
 from jaxnf.precision import require_float64
+from jaxnf.tracing import is_traced
 
 VectorField = Callable[[Any, Any], Any]
 

@@ -8,23 +8,23 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxnf.errors import InputError
-from jaxnf.modal.basis import Basis, carried
-from jaxnf.modal.coefficients import coupling_table, cubic_transformation, quadratic_transformation, surface
 from jaxnf.modal.field import VectorField
-from jaxnf.modal.full_cubic import full_cubic_transformation
-from jaxnf.modal.indices import Indices, compute_indices, initial_point
-from jaxnf.modal.kept import KeptModes, Targets, as_targets, keep_all, keep_nearest
-from jaxnf.modal.linear_modes import Spectrum, linearization_of, oscillatory_positions
-from jaxnf.modal.linearization import Linearization, linearize
+from jaxnf.modal.linear.basis import Basis, carried
+from jaxnf.modal.linear.kept import KeptModes, Targets, as_targets, keep_all, keep_nearest
+from jaxnf.modal.linear.linearization import Linearization, linearize
+from jaxnf.modal.linear.schur import factorize
+from jaxnf.modal.linear.spectrum import Spectrum, linearization_of, oscillatory_positions
+from jaxnf.modal.measures.indices import Indices, compute_indices, initial_point
 from jaxnf.modal.monomials import monomial_count, monomials
-from jaxnf.modal.normal_transient import NormalTransient, coordinates_of
-from jaxnf.modal.reduced import ReducedModel, reduce
-from jaxnf.modal.schur import factorize
+from jaxnf.modal.paths.normal_transient import NormalTransient, coordinates_of
+from jaxnf.modal.paths.transient import Prediction, deviation
 from jaxnf.modal.staging import on_device, runs_on_host
 from jaxnf.modal.status import first_failure
-from jaxnf.modal.tracing import is_traced, remembered
-from jaxnf.modal.transformation import RECIPES, NearResonance
-from jaxnf.modal.transient import Prediction, deviation
+from jaxnf.modal.terms.coefficients import coupling_table, cubic_transformation, quadratic_transformation, surface
+from jaxnf.modal.terms.full_cubic import full_cubic_transformation
+from jaxnf.modal.terms.reduced import ReducedModel, reduce
+from jaxnf.modal.terms.transformation import RECIPES, NearResonance
+from jaxnf.tracing import is_traced, remembered
 
 METHODS = ("linear", "2-2-1", "3-2-3S", "3-3-1", "3-3-3", "3-3-3R", "3-3-3R+", "series-2", "series-3")
 _SECOND_ORDER_METHODS = ("linear", "2-2-1", "series-2")
@@ -209,7 +209,7 @@ def normal_form(
     form = NormalForm(linearization, kept, *on_device((kept.basis, coupling)), near, None, order)
     if order <= 3:
         return form
-    from jaxnf.modal.higher_order import with_manifold  # it extends NormalForm
+    from jaxnf.modal.higher.form import with_manifold  # it extends NormalForm
 
     return with_manifold(form, threshold)
 

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from jaxnf.errors import InputError
-from jaxnf.modal import linear_modes
-from jaxnf.modal.basis import joined
-from jaxnf.modal.coefficients import coupling_table
 from jaxnf.modal.field import VectorField, as_vector
 from jaxnf.modal.form import NormalForm, normal_form
-from jaxnf.modal.kept import as_targets, keep, keep_nearest
-from jaxnf.modal.linear_modes import Spectrum, linearization_of
-from jaxnf.modal.slow_modes import slow_directions
+from jaxnf.modal.linear.basis import joined
+from jaxnf.modal.linear.kept import as_targets, keep, keep_nearest
+from jaxnf.modal.linear.slow_modes import slow_directions
+from jaxnf.modal.linear.spectrum import Spectrum, linearization_of
+from jaxnf.modal.linear.spectrum import spectrum as find_spectrum
+from jaxnf.modal.paths.transient import observed_states
 from jaxnf.modal.staging import on_device
-from jaxnf.modal.tracing import is_traced
-from jaxnf.modal.transformation import NearResonance
-from jaxnf.modal.transient import observed_states
+from jaxnf.modal.terms.coefficients import coupling_table
+from jaxnf.modal.terms.transformation import NearResonance
+from jaxnf.tracing import is_traced
 
 ELECTROMECHANICAL_BAND_HZ = (0.1, 2.5)
 
@@ -42,7 +42,7 @@ def normal_form_for(
     that are least damped or move the `observed` states most. It also keeps the few slow directions that the
     disturbance excites, because they shift the damping and frequency of the swing.
     """
-    found = linear_modes.spectrum(f, x0, args) if spectrum is None else spectrum
+    found = find_spectrum(f, x0, args) if spectrum is None else spectrum
     linearization = found.linearization if spectrum is None else linearization_of(f, x0, args, spectrum)
     if is_traced(linearization, x_start, modes):
         raise InputError("normal_form_for chooses by value. Under jit, vmap or grad, use normal_form(modes=nf.modes).")

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxnf.kernels import default_device
-from jaxnf.modal.tracing import is_traced
+from jaxnf.tracing import is_traced
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")

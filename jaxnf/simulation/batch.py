@@ -21,7 +21,7 @@ from jaxnf.grid.tables import Tables
 from jaxnf.grid.wiring import Wiring
 from jaxnf.kernels import static_kernel
 from jaxnf.simulation.integrate import MOST_STEPS, REFERENCE, ROUGH, Accuracy, Method, advance
-from jaxnf.simulation.trajectory import SLIPPED, no_solution_past, rotor_swings, running_rotors
+from jaxnf.simulation.trajectory import SLIPPED, no_solution_past, padded, rotor_swings, running_rotors
 
 LANES = 8
 SAMPLE_SECONDS = 0.05
@@ -137,11 +137,6 @@ def batches(items: Sequence[Any], size: int) -> Iterator[Sequence[Any]]:
     return (items[first : first + size] for first in range(0, len(items), size))
 
 
-def padded(rows: np.ndarray, count: int) -> np.ndarray:
-    """With the last row repeated, since a new size would be compiled anew."""
-    return rows[np.minimum(np.arange(count), len(rows) - 1)]
-
-
 @static_kernel(0)
 def faulted_networks(
     wiring: Wiring, point: OperatingPoint, switching: Switching, devices: Tables, rows: Array, reactance: Array
@@ -160,7 +155,13 @@ def faulted_networks(
 
 @static_kernel(0, 1)
 def advance_lanes(
-    field: Field, method: Method, params: Params, networks: Network | None, starts: Array, times: Array, accuracy: Accuracy
+    field: Field,
+    method: Method,
+    params: Params,
+    networks: Network | None,
+    starts: Array,
+    times: Array,
+    accuracy: Accuracy,
 ) -> tuple[Array, Array, Array]:
     """Each lane's states and margins at time zero and at its `times`, and the steps that it took.
 

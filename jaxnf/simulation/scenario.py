@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxnf.errors import NumericalError
-from jaxnf.grid.system import KINK, System, margins
+from jaxnf.grid.system import System
 from jaxnf.simulation.disturbance import Disturbance, resolve_steps, tripped
 from jaxnf.simulation.trajectory import SAMPLE_SECONDS, Progress, Simulator, Trajectory
 
@@ -56,14 +56,14 @@ class Scenario:
             run = self.run_to(end)
             if not run.time.size or run.time[-1] < cleared:
                 raise NumericalError(f"The simulation does not reach the end of the fault: {run.stopped}.")
-            crossed = self.crossed_corners(run.margins) & (run.time >= cleared)[:, None]
+            crossed = self.after.crossed_corners(run.margins) & (run.time >= cleared)[:, None]
             ended = run.stopped or run.lost_synchronism is not None
             lasting = crossed[run.time >= cleared + (0 if ended else LATEST_ANCHOR)].any(axis=0)
             active = np.flatnonzero(crossed[:, ~lasting].any(axis=1))
             row = min(active[-1] + 1, len(run.time) - 1) if active.size else np.searchsorted(run.time, cleared)
             end = run.time[row] + quiet
             if ended or run.time[-1] > end - SAMPLE_SECONDS / 2:
-                return Anchor(float(run.time[row]), self.relative(run.states[row]), self.corners(lasting))
+                return Anchor(float(run.time[row]), self.relative(run.states[row]), self.after.corners(lasting))
 
     def run_to(self, end: float) -> Trajectory:
         """The simulation up to `end` at least, or until a machine slips a pole."""
@@ -72,19 +72,11 @@ class Scenario:
         self.simulator.run_to(cleared + np.ceil((end - cleared) / SAMPLE_SECONDS - 1e-6) * SAMPLE_SECONDS, True)
         return self.simulator.trajectory()
 
-    def corners(self, chosen: Any) -> tuple[str, ...]:
-        return tuple(name for name, on in zip(self.after.corner_names, chosen, strict=True) if on)
-
     def corners_crossed_by(self, path: np.ndarray) -> np.ndarray:
-        """`crossed_corners` for each relative state of a predicted path."""
+        """`System.crossed_corners` for each relative state of a predicted path."""
         absolute = self.after.frame.absolute(path, jax.device_get(self.after.params))
-        return self.crossed_corners(self.simulator.margins_along(absolute))
+        return self.after.crossed_corners(self.simulator.margins_along(absolute))
 
     def relative(self, absolute: np.ndarray) -> np.ndarray:
         """Simulated states as `after.state_names` names them."""
         return self.after.frame.relative(absolute, jax.device_get(self.after.params))
-
-    def crossed_corners(self, margins_along: np.ndarray) -> np.ndarray:
-        """Where a corner is on the other side than at the equilibrium. One that it sits on has no other side."""
-        at_rest = margins(self.after.at_rest.margins)
-        return ((margins_along > 0) != (at_rest > 0)) & (np.abs(at_rest) >= KINK)

@@ -110,7 +110,7 @@ class Simulator:
     def margins_along(self, states: np.ndarray) -> np.ndarray:
         """`Trajectory.margins` for any absolute states, after the disturbance."""
         chunks = np.split(states, range(_CHUNK, len(states), _CHUNK))
-        seen = [observe_all(self._field, self._stages[-1][1], _padded(chunk)).margins for chunk in chunks]
+        seen = [observe_all(self._field, self._stages[-1][1], padded(chunk)).margins for chunk in chunks]
         return np.concatenate([margins(chunk).reshape(_CHUNK, len(self._system.corner_names)) for chunk in seen])[
             : len(states)
         ]
@@ -146,7 +146,7 @@ class Simulator:
 
     def _advance(self, params: Params, times: np.ndarray) -> np.ndarray:
         """The states at as many of `times` as the solver reaches."""
-        arguments = (self._field, params, self._state, _padded(times - self._time))
+        arguments = (self._field, params, self._state, padded(times - self._time))
         stretch = advance(*arguments, "implicit" if self._stiff else "fifth order")
         # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
         if stretch.steps >= MOST_STEPS and not self._stiff:
@@ -163,7 +163,7 @@ class Simulator:
     def _record(self, times: np.ndarray, states: np.ndarray, params: Params) -> None:
         if not len(times):
             return
-        seen = jax.device_get(observe_all(self._field, params, _padded(states)))
+        seen = jax.device_get(observe_all(self._field, params, padded(states)))
         solved = int(np.isfinite(seen.voltage[: len(times)]).all(axis=1).cumprod().sum())
         if solved < len(times):
             self._give_up(float(times[solved]))
@@ -197,8 +197,9 @@ def rotor_swings(frame: Frame, rotors: np.ndarray, moved: np.ndarray) -> np.ndar
     return np.abs(moved - frame.reference_angles(moved))[..., rotors]
 
 
-def _padded(rows: np.ndarray) -> np.ndarray:
-    return rows[np.minimum(np.arange(_CHUNK), len(rows) - 1)]
+def padded(rows: np.ndarray, count: int = _CHUNK) -> np.ndarray:
+    """With the last row repeated, since a new size would be compiled anew."""
+    return rows[np.minimum(np.arange(count), len(rows) - 1)]
 
 
 def simulate(

@@ -11,13 +11,13 @@ from jaxnf.errors import InputError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
-from jaxnf.grid.system import KINK, System, margins
+from jaxnf.grid.system import System, margins
 from jaxnf.grid.tables import Tables
 from jaxnf.kernels import static_kernel
 from jaxnf.modal import Spectrum, Status, spectrum
-from jaxnf.modal.backbone import END_OF_RANGE, backbone
-from jaxnf.modal.kept import as_targets, keep_nearest
-from jaxnf.modal.manifold import invariant_manifold
+from jaxnf.modal.higher.backbone import END_OF_RANGE, backbone
+from jaxnf.modal.higher.manifold import invariant_manifold
+from jaxnf.modal.linear.kept import as_targets, keep_nearest
 from jaxnf.simulation.trajectory import Progress
 from jaxnf.studies.linear import Mode, name_modes
 from jaxnf.tabular import Tabular
@@ -115,9 +115,7 @@ def _curve(system: System, found: Spectrum, mode: Mode, order: int) -> Amplitude
     swings = np.ptp(refined, axis=1) / 2
     generator = swings[min(1, len(swings) - 1)].argmax()
     beyond = "the swing reaches 90 degrees" if curve.beyond == END_OF_RANGE else curve.beyond
-    at_rest = margins(system.at_rest.margins)
-    crossed = ((margins(observed[-1][1]) > 0) != (at_rest > 0)) & (np.abs(at_rest) >= KINK)
-    if limits := [system.corner_names[corner] for corner in np.flatnonzero(np.atleast_2d(crossed).any(axis=0))]:
+    if limits := system.corners(np.atleast_2d(system.crossed_corners(margins(observed[-1][1]))).any(axis=0)):
         beyond += f", and the swing is on the limits of {some_of(limits, 3)}"
     return AmplitudeCurve(
         mode,

@@ -12,7 +12,7 @@ from jaxnf.grid.case import Case
 from jaxnf.grid.parameters import matching
 from jaxnf.grid.system import System
 from jaxnf.modal import Indices, Status, spectrum
-from jaxnf.modal.strong_resonance import strong_resonances
+from jaxnf.modal.linear.strong_resonance import strong_resonances
 from jaxnf.simulation import Disturbance, Scenario, Trajectory
 from jaxnf.simulation.trajectory import Progress
 from jaxnf.studies.analysis import Analysis, SwingMode
@@ -20,14 +20,12 @@ from jaxnf.studies.forced import forced_paths
 from jaxnf.studies.interactions import strongest_interactions
 from jaxnf.studies.linear import LinearModes, Mode, name_modes
 from jaxnf.studies.naming import describe
-from jaxnf.studies.prediction import TIMES, Forecast, forecast_without_simulation, relative_error
+from jaxnf.studies.prediction import STILL, TIMES, Forecast, forecast_without_simulation, relative_error
 from jaxnf.studies.verdict import TRUSTED_ERROR, Verdict, estimated_verdict, measured_verdict
 
 if TYPE_CHECKING:
     from jaxnf.studies.sensitivity import Sensitivity
 
-# A swing smaller than this, in radians, is within the simulation's own tolerance.
-_STILL = 1e-6
 # The inverse transformation is this close to failing when its conditioning falls so low.
 _POOR_CONDITIONING = 0.1
 
@@ -109,7 +107,7 @@ def _judge(
         return {}, "synchronism is lost", "linear", Verdict("outside", (reason,))
     if run.stopped:
         return {}, "the simulation ended early", "linear", Verdict("outside", (f"In the simulation {run.stopped}.",))
-    if np.abs(angles.get("linear", np.inf) if simulated is None else simulated).max() < _STILL:
+    if np.abs(angles.get("linear", np.inf) if simulated is None else simulated).max() < STILL:
         return {}, "nothing swings", "linear", Verdict("trusted", ("The disturbance does not move the rotors.",))
     if simulated is None:
         return {}, "not simulated", forecast.method, estimated_verdict(forecast.method, forecast.evidence)

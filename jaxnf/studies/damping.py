@@ -11,8 +11,8 @@ from jax import Array
 from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
 from jaxnf.grid.system import System
-from jaxnf.modal.linearization import linearize
-from jaxnf.modal.schur import factorize
+from jaxnf.modal.linear.linearization import linearize
+from jaxnf.modal.linear.schur import factorize
 from jaxnf.studies.linear import MARGINAL
 
 # A mode slower than this, in rad/s, is less damped the nearer it is to zero, so a real one crosses smoothly too.

@@ -10,9 +10,9 @@ from jax import Array
 from jaxnf.errors import JaxnfError
 from jaxnf.grid.point import Params
 from jaxnf.grid.system import System
-from jaxnf.modal.forcing import forced_form
-from jaxnf.modal.inputs import Step
-from jaxnf.modal.linear_modes import Spectrum, spectrum
+from jaxnf.modal.forced.form import forced_form
+from jaxnf.modal.forced.inputs import Step
+from jaxnf.modal.linear.spectrum import Spectrum, spectrum
 from jaxnf.simulation.scenario import Anchor, Scenario
 
 _METHODS = ("FDNF3", "coupled")

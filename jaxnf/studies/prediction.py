@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxnf.modal import NormalForm, Spectrum, normal_form_for
-from jaxnf.modal.normal_transient import NormalTransient
+from jaxnf.modal.paths.normal_transient import NormalTransient
 from jaxnf.simulation.scenario import HORIZON, LATEST_ANCHOR, Anchor, Scenario
 from jaxnf.simulation.trajectory import SAMPLE_SECONDS
 from jaxnf.studies.verdict import CANDIDATES, Evidence, best_estimated
@@ -16,6 +16,8 @@ TIMES = np.arange(round(HORIZON / SAMPLE_SECONDS) + 1) * SAMPLE_SECONDS
 # Without a reference simulation, the solver stops once the limits have been idle for this long.
 _QUIET_SECONDS = 0.5
 _MOST_ANCHORS = 3
+# A swing smaller than this, in radians, is the solver's noise.
+STILL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class Forecast:
         if "3-3-3R+" in angles and "series-3" in angles:
             gap = relative_error(angles["series-3"], angles["3-3-3R+"])
         swing = float(np.abs(angles[self.method]).max()) if self.method in angles else np.inf
-        return Evidence(self.estimates, gap, swing, self.scenario.corners(self.crossed.any(axis=0)))
+        return Evidence(self.estimates, gap, swing, self.scenario.after.corners(self.crossed.any(axis=0)))
 
     def deviation(self, states: np.ndarray) -> np.ndarray:
         return (states - np.asarray(self.scenario.after.equilibrium))[:, self.observed]

@@ -14,9 +14,9 @@ from jaxnf.errors import InputError, NumericalError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.model import GridModel
 from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble
-from jaxnf.grid.system import KINK, System, margins
-from jaxnf.modal.linear_modes import spectrum
-from jaxnf.modal.resonance import ResonanceCurve, resonance_curve
+from jaxnf.grid.system import System, margins
+from jaxnf.modal.forced.resonance import ResonanceCurve, resonance_curve
+from jaxnf.modal.linear.spectrum import spectrum
 from jaxnf.simulation.disturbance import Disturbance, resolve_steps
 from jaxnf.simulation.integrate import observe_all
 from jaxnf.simulation.trajectory import Progress
@@ -152,8 +152,7 @@ def sweep(
 
 def _crossed_corners(system: System, drive: GridDrive, curve: ResonanceCurve) -> np.ndarray:
     """(points, corners): whether an orbit passes to the other side of each corner."""
-    at_rest = margins(system.at_rest.margins)
-    if not at_rest.size:
+    if not system.corner_names:
         return np.zeros((len(curve.frequency_hz), 0), bool)
     orbits = system.frame.absolute(
         np.asarray(system.equilibrium) + curve.orbits(_PHASES), jax.device_get(system.params)
@@ -163,7 +162,7 @@ def _crossed_corners(system: System, drive: GridDrive, curve: ResonanceCurve) ->
         margins(observe_all(system.field, _driven(drive, system.params, u), orbits[:, phase]).margins)
         for phase, u in enumerate(inputs)
     ]
-    return ((np.array(seen) > 0) != (at_rest > 0)).any(axis=0) & (np.abs(at_rest) >= KINK)
+    return np.asarray(system.crossed_corners(np.array(seen)).any(axis=0))
 
 
 _driven = jax.jit(GridDrive.__call__)

@@ -81,9 +81,10 @@ def test_tian_2018(tables):
     errors = {row["method"]: row["error"] for row in found["errors"]}
     assert errors["3-3-3R"] < errors["linear"] / 5
     assert column(found["table_6"], "Tr3") == pytest.approx(column(found["table_6"], "published Tr3"), abs=0.03)
-    near, far = np.abs(column(found["cycles"], "gap"))
-    assert near < far / 2
-    assert near < 0.05
+    near, past, far = np.abs(column(found["cycles"], "gap"))
+    assert near < past < far
+    assert near < 0.03
+    assert [row["Ka"] for row in found["cycles"] if row["synchronism lost at"]] == [197]
 
 
 def test_tian_2018_on_68_buses(tables):

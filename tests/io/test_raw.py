@@ -150,3 +150,18 @@ def test_a_step_up_in_the_generator_record_moves_the_machine_but_not_the_power_f
     ours, clean = voltages(case), voltages(CLEAN)
     assert [ours[bus] / ours[1] for bus in clean] == pytest.approx([v / clean[1] for v in clean.values()], abs=1e-9)
     assert abs(ours[1]) == pytest.approx(1.02)
+
+
+def test_one_decimal_comma_is_refused_or_harmless_wherever_a_record_has_its_like():
+    clean, refused = read(RAW), 0
+    alone = [line for line in RAW.splitlines() if line.startswith(("0, 100.00", "5,'1 ', 1, 1.0,", "4, 0, 0, 1,"))]
+    assert len(alone) == 3
+    for line in set(RAW.splitlines()) - set(alone):
+        for place in (place for place, character in enumerate(line) if character == "."):
+            try:
+                case = read(RAW.replace(f"\n{line}\n", f"\n{line[:place]},{line[place + 1 :]}\n", 1))
+            except InputError as error:
+                refused += "decimal comma" in str(error)
+            else:
+                assert largest_difference(clean, case) == 0, line
+    assert refused > 100

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from experiments.benchmarks.machines import field as machines
 from experiments.benchmarks.machines import ring
 from jaxnf.modal import normal_form, spectrum
-from jaxnf.modal.full_cubic import nonlinear_states
+from jaxnf.modal.terms.full_cubic import nonlinear_states
 from tests.modal.fields import ORIGIN, classical, oscillator, random_system, rotation, smooth, with_blocks
 
 RELATIVE_REST = np.array([0.5, 0.2, 0, 0, 0])

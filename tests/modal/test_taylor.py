@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxnf.grid.roots import differentiable_root, find_root
-from jaxnf.modal.taylor import taylor
+from jaxnf.modal.higher.taylor import taylor
 
 POINT = np.array([0.4, 0.9, 0.6])
 

@@ -6,7 +6,7 @@ import pytest
 
 import jaxnf
 from jaxnf.grid import point
-from jaxnf.modal import sparse
+from jaxnf.modal.linear import sparse
 from tests.grids import model, three_machines
 
 
@@ -48,6 +48,17 @@ def test_modes_coupling_and_series_equal_the_dense_ones(go_sparse):
     np.testing.assert_allclose(form.eigenvalues, dense.eigenvalues, rtol=1e-9)
     np.testing.assert_allclose(form.coupling, dense.coupling, rtol=1e-7)
     np.testing.assert_allclose(paths, dense_paths, atol=1e-6)
+
+
+@pytest.mark.parametrize("event", [{"trip": "7-8"}, {"step": {"G1.exciter.vref": 0.05}}])
+def test_the_equilibrium_after_a_lasting_change_is_the_dense_one(go_sparse, event):
+    def settled():
+        return jaxnf.Scenario(jaxnf.load_case("two-area").system(), jaxnf.Disturbance(**event)).after
+
+    dense = settled()
+    go_sparse()
+    assert dense.moved
+    np.testing.assert_allclose(settled().equilibrium, dense.equilibrium, atol=1e-8)
 
 
 def test_analyze_finds_the_swings_and_says_that_the_spectrum_is_partial(go_sparse):

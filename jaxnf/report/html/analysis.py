@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxnf.modal.sparse import SPARSE_FROM
+from jaxnf.modal.linear.sparse import SPARSE_FROM
 from jaxnf.report.html.page import Page, Picture, Section, Table
 from jaxnf.report.html.wording import disturbance_words, sentence
 from jaxnf.report.linear import mode_words

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxnf.errors import InputError, nearest_names
-from jaxnf.modal.peaks import labeled_spectrum
+from jaxnf.modal.measures.peaks import labeled_spectrum
 from jaxnf.report.plots import style
 from jaxnf.report.plots.modes import notable_modes
 from jaxnf.studies.amplitude import AmplitudeCurve

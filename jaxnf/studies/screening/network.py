@@ -11,11 +11,12 @@ import numpy as np
 from jaxnf.errors import JaxnfError
 from jaxnf.grid.system import System
 from jaxnf.modal import Spectrum, normal_form_for, spectrum
-from jaxnf.modal.timegrid import radians_turned
+from jaxnf.modal.paths.timegrid import radians_turned
 from jaxnf.simulation import Scenario
-from jaxnf.simulation.batch import SAMPLE_SECONDS, STRETCH_SAMPLES, BatchSimulator, Run, batches, padded
+from jaxnf.simulation.batch import SAMPLE_SECONDS, STRETCH_SAMPLES, BatchSimulator, Run, batches
 from jaxnf.simulation.integrate import ROUGH
 from jaxnf.simulation.scenario import HORIZON
+from jaxnf.simulation.trajectory import padded
 from jaxnf.studies.naming import describe
 from jaxnf.studies.prediction import relative_error
 from jaxnf.studies.screening.correction import Decoupled, correct, decouple
@@ -85,7 +86,7 @@ class PostFault:
 
     def is_quiet(self, run: Run) -> bool:
         """Whether the last stretch met no limit."""
-        return not self.scenario.crossed_corners(np.array(run.margins[-STRETCH_SAMPLES:])).any()
+        return not self.system.crossed_corners(np.array(run.margins[-STRETCH_SAMPLES:])).any()
 
     @property
     def can_predict(self) -> bool:
@@ -100,7 +101,7 @@ class PostFault:
 
     def _anchor(self, run: Run) -> np.ndarray:
         """The first sample from which no limit is active."""
-        active = np.flatnonzero(self.scenario.crossed_corners(np.array(run.margins)).any(axis=1))
+        active = np.flatnonzero(self.system.crossed_corners(np.array(run.margins)).any(axis=1))
         return run.states[min(active[-1] + 1, len(run.states) - 1) if active.size else 0]
 
     def _first_guesses(self, anchors: np.ndarray, starts: np.ndarray) -> list[FirstGuess]:
@@ -129,7 +130,7 @@ class PostFault:
             estimate = float(distance) if np.isfinite(distance) else np.inf
             if best is not None and estimate >= best.estimate:
                 break
-            limits = self.scenario.corners(self.scenario.crossed_corners(np.asarray(margins)).any(axis=0))
+            limits = system.corners(self.system.crossed_corners(np.asarray(margins)).any(axis=0))
             # No series is computed, so nothing confirms the estimate, and the verdict asks more of it.
             evidence = Evidence({method: estimate}, np.inf, float(np.abs(angles).max()), limits)
             whole = np.vstack([simulated[:-1], readings])[:SAMPLES]

@@ -10,7 +10,6 @@ import numpy as np
 from jaxnf.errors import JaxnfError, NumericalError, some_of
 from jaxnf.grid.point import Switching
 from jaxnf.grid.system import System
-from jaxnf.grid.topology import islands
 from jaxnf.kernels import default_device
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.batch import LANES, SAMPLE_SECONDS, BatchSimulator, Run, batches
@@ -18,7 +17,7 @@ from jaxnf.simulation.disturbance import tripped
 from jaxnf.simulation.integrate import REFERENCE, ROUGH
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.linear import MARGINAL, damping_ratio
-from jaxnf.studies.prediction import relative_error
+from jaxnf.studies.prediction import STILL, relative_error
 from jaxnf.studies.screening.network import PostFault, Prediction
 from jaxnf.studies.screening.plan import Job, Task
 from jaxnf.studies.screening.result import Contingency, Outcome
@@ -27,7 +26,6 @@ from jaxnf.studies.verdict import Verdict, measured_verdict
 
 # In a swing smaller than this, in radians, the error of a loose tolerance would show.
 _SMALL = 0.02
-_STILL = 1e-6
 _LATEST_HANDOVER = 4.0
 _SIMULATED_TOGETHER = 3 * LANES
 
@@ -64,14 +62,12 @@ class Screener:
 
     def _trip(self, task: Task) -> Iterator[Contingency]:
         system, event = self.system, Disturbance(trip=str(task.trip))
-        after, at = tripped(system, event), system.model.wiring.at
+        after = tripped(system, event)
         network = self._network(event, after, task.faults, 1)
         try:
             notes = [warning for warning in network.system.warnings if warning not in system.warnings]
         except NumericalError as error:
-            generators = np.array(at.generators)[after.online > 0]
-            before, now = (len(set(islands(at, state.closed)[generators])) for state in (system.switching, after))
-            outcome: Outcome = "island" if now > before else "no equilibrium"
+            outcome: Outcome = "island" if system.cut_off(after) else "no equilibrium"
             yield from (_failed(fault, outcome, str(error)) for fault in task.faults)
             return
         if dead := np.flatnonzero(after.grounding != system.switching.grounding).tolist():
@@ -89,7 +85,7 @@ class Screener:
             runs = network.simulator.simulate(faults, _LATEST_HANDOVER, accuracy, network.is_quiet)
             going = {fault: run for fault, run in zip(faults, runs, strict=True) if not run.ended}
             for fault, found in zip(going, network.predict(list(going.values())), strict=True):
-                large = np.abs(found.angles).max() > (_STILL if accuracy is REFERENCE else _SMALL)
+                large = np.abs(found.angles).max() > (STILL if accuracy is REFERENCE else _SMALL)
                 if found.verdict.status == "trusted" and large and not self.job.simulate_all:
                     doubted.remove(fault)
                     row = measured(network, fault, found.readings, found.verdict)
@@ -108,7 +104,7 @@ def measured(network: PostFault, fault: int | None, readings: np.ndarray, verdic
     row = Contingency(fault, None, "unstable" if growth > MARGINAL else "stable", verdict, swing_rad=swing)
     if growth > MARGINAL:
         row = _noted(row, [f"The equilibrium is unstable: a mode grows at {growth:.3g}/s."])
-    if swing < _STILL:
+    if swing < STILL:
         return replace(row, reason="The disturbance does not move the rotors.")
     if not modes.size:
         return replace(row, reason="The grid has no electromechanical mode.")
@@ -133,7 +129,7 @@ def simulated_row(network: PostFault, fault: int | None, run: Run, found: Predic
         return _failed(fault, "collapse", f"In the simulation {run.stopped}.")
     readings = network.readings(run)
     angles = readings[:, : len(network.observed)]
-    if np.abs(angles).max() < _STILL:
+    if np.abs(angles).max() < STILL:
         return measured(network, fault, readings, Verdict("trusted", ("The disturbance does not move the rotors.",)))
     later = angles[found.handover :] if found else angles
     error = relative_error(found.angles[: len(later)], later) if found else np.inf

@@ -13,7 +13,7 @@ from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
 from jaxnf.grid.system import System, margins
 from jaxnf.modal import modal_series, normal_form
-from jaxnf.modal.timegrid import round_steps
+from jaxnf.modal.paths.timegrid import round_steps
 from jaxnf.simulation.adjoint import Start
 from jaxnf.simulation.energy import SWING_SECONDS
 from jaxnf.studies.swing_modes import RelativeInertias

@@ -1,0 +1,1 @@
+"""Responses to inputs: steps, signals and sustained sinusoids."""

@@ -1,0 +1,1 @@
+"""Numbers that describe a swing: indices, limit cycles, spectra and validity regions."""
