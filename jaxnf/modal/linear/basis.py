@@ -19,6 +19,7 @@ from jaxnf.modal.staging import solve, staged, xp
 Weights = list[tuple[complex, complex]]
 ALONG_MODES: Weights = [(1, 1j), (1, -1j), (1, 0)]
 _ALONG_REAL: Weights = [(0.5, 0.5), (-0.5j, 0.5j), (1, 0)]
+_GATHERED_AT_ONCE = 2**16
 
 
 # Not an equinox module: calling one's methods costs more than a step of the normal dynamics.
@@ -84,8 +85,10 @@ class Basis:
 
     def _combine(self, derivative: Array, degree: int, weights: Weights) -> Array:
         rows, scales = stencil(self.size, self.pairs, degree, weights)
-        terms = [scale[:, None] * derivative[row] for scale, row in zip(scales, rows, strict=True)]
-        return sum(terms[1:], terms[0])
+        if rows.size <= _GATHERED_AT_ONCE:
+            return (scales[:, :, None] * derivative[rows]).sum(axis=0)
+        terms = (scale[:, None] * derivative[row] for scale, row in zip(scales, rows, strict=True))
+        return sum(terms, next(terms))
 
 
 def _partners(size: int, pairs: int) -> np.ndarray:
@@ -100,9 +103,10 @@ def stencil(size: int, pairs: int, degree: int, weights: Weights) -> tuple[Array
     weight = np.repeat(np.array(weights), [pairs, pairs, size - 2 * pairs], axis=0).T
     factors = monomials(size, degree).T
     sides = np.array(list(product((0, 1), repeat=degree)))
-    # Indexed on the device: as constants, these tables would dwarf the rest of the program.
-    rows = position(size, list(xp.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
-    return rows, xp.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
+    # Small tables compile fastest as constants. Large ones would dwarf the program, so are indexed on the device.
+    numpy = np if len(sides) * factors.shape[1] <= _GATHERED_AT_ONCE else xp
+    rows = position(size, list(numpy.asarray(sources)[sides.T[:, :, None], factors[:, None]]))
+    return rows, numpy.asarray(weight)[sides.T[:, :, None], factors[:, None]].prod(axis=0)
 
 
 def with_conjugates(eigenvalues: Array, right: Array, left: Array, pairs: int) -> Basis:
