@@ -38,7 +38,8 @@ def screen(result: Sweep) -> Iterator[RenderableType]:
     yield text(f"{result.case.name}: steady swing of {result.observed} under a sinusoid of {inputs}", "bold")
     for mode in result.modes[:3]:
         yield text(f"In the band: {mode.label}, damped {100 * mode.damping_ratio:z.1f} %.")
-    yield text(f"The swing peaks at {result.amplitude[peak]:.3g} at {curve.frequency_hz[peak]:.3f} Hz.")
+    unit = " rad" if result.observed.endswith(".delta") else ""
+    yield text(f"The swing peaks at {result.amplitude[peak]:.3g}{unit}, at {curve.frequency_hz[peak]:.3f} Hz.")
     if len(curve.folds):
         where = " and ".join(f"{curve.frequency_hz[place]:.3f}" for place in curve.folds)
         yield text(f"The curve folds at {where} Hz. Between folds the swing depends on its history.", "bold yellow")

@@ -34,7 +34,10 @@ def damping(eigenvalues: Any) -> Any:
 
 
 def least_damping(eigenvalues: np.ndarray) -> float:
-    return float(damping(eigenvalues).min())
+    """As it is reported: a growing mode has its plain ratio, which is -1 for a real one."""
+    values = damping(eigenvalues)
+    growing = eigenvalues[values < 0]
+    return float((-growing.real / np.abs(growing)).min() if growing.size else values.min())
 
 
 def shortfall(eigenvalues: np.ndarray, target: float = 0.0) -> float:

@@ -23,8 +23,13 @@ def damping_against_swing(result: Screening, ax: Axes | None = None) -> Axes:
     for name, chosen, color, marker in kinds:
         if chosen.any():
             ax.plot(swing[chosen], damping[chosen], marker, color=color, markersize=3.5, label=name)
+    named: list[int] = []
     for place in np.argsort(damping, kind="stable")[:_NAMED]:
-        annotate(ax, rows[place].label, (swing[place], damping[place]), (5, -3))
+        # Parallel circuits give the same point, and their names would be printed over each other.
+        near = np.abs(swing[named] - swing[place]) <= 0.2 * np.ptp(swing)
+        if not (near & (np.abs(damping[named] - damping[place]) <= 0.04 * np.ptp([damping, linear]))).any():
+            annotate(ax, rows[place].label, (swing[place], damping[place]), (5, -3))
+            named.append(place)
     label(ax, "Largest rotor-angle swing, deg", "Damping, %")
     legend(ax)
     return ax
