@@ -29,7 +29,7 @@ from jaxnf.tracing import is_traced
 Result = TypeVar("Result")
 
 # XLA's older code generator compiles a large grid in two thirds of the time, and the code runs as fast.
-_QUICK_COMPILATION: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+QUICK_COMPILATION: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
 def default_device() -> Any:
@@ -104,7 +104,7 @@ def _compile(function: Callable[..., Any], static: tuple[int, ...], arguments: t
     jax.config.update(setting, float("inf"))
     try:
         with suppress(jax.errors.JaxRuntimeError):  # an XLA that no longer knows the option
-            return lowered.compile(_QUICK_COMPILATION)
+            return lowered.compile(QUICK_COMPILATION)
         return lowered.compile()
     finally:
         jax.config.update(setting, usual)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -18,6 +17,7 @@ from jaxnf.modal import NormalForm, Status, spectrum
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.adjoint import start_at
 from jaxnf.simulation.trajectory import Progress
+from jaxnf.studies.hasty import hastily_compiled
 from jaxnf.studies.prediction import Forecast
 from jaxnf.studies.tuning.variables import is_smooth_in
 from jaxnf.tabular import Tabular
@@ -127,7 +127,7 @@ def sensitivity(
     return Sensitivity(system.case, disturbance, anchor.time, leading, tuple(effects), warnings)
 
 
-@partial(jax.jit, static_argnums=0)
+@hastily_compiled
 def _quantities(
     field: Field, nearby: NormalForm, equilibrium: Array, params: Params, state: Array
 ) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from jaxnf.modal import modal_series, normal_form
 from jaxnf.modal.paths.timegrid import round_steps
 from jaxnf.simulation.adjoint import Start
 from jaxnf.simulation.energy import SWING_SECONDS
+from jaxnf.studies.hasty import hastily_compiled
 from jaxnf.studies.swing_modes import RelativeInertias
 
 # The linear path corrected three times is exact to fourth order in the swing. It has no inverse that could fail,
@@ -36,7 +37,7 @@ class Growth(NamedTuple):
     ok: Array
 
 
-@partial(jax.jit, static_argnums=0)
+@hastily_compiled
 def growth_rates(field: Field, equilibrium: Array, params: Params, start: Start, modes: Array) -> Growth:
     form = normal_form(field, equilibrium, params, modes=modes)
     indices, eigenvalues = form.indices(start.state), form.eigenvalues[: len(modes)]
