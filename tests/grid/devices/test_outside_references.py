@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import jaxnf
+from experiments.grids import files
 from experiments.validation.andes_modes import (
     andes_eigenvalues,
     as_andes_reads_it,
-    case_files,
     eigenvalues,
     least_damped,
     nearest,
@@ -57,7 +57,7 @@ def test_psse_traces(public_data, batch):
 @needs_andes
 @pytest.mark.parametrize("name", ANDES_MODES)
 def test_andes_modes(name):
-    raw, dyr = case_files(name)
+    raw, dyr = files(name)
     values = eigenvalues(jaxnf.load_case(raw, dyr=dyr))
     for mode in ANDES_MODES[name]:
         assert nearest(values, mode) == pytest.approx(mode, rel=5e-3)
@@ -66,7 +66,7 @@ def test_andes_modes(name):
 @pytest.mark.slow
 @needs_andes
 def test_ieee14_without_reactive_limits_against_the_equations_of_andes():
-    raw, dyr = case_files("ieee14")
+    raw, dyr = files("ieee14")
     values = eigenvalues(as_andes_reads_it(jaxnf.load_case(raw, dyr=dyr)))
     for mode in least_damped(andes_eigenvalues(raw, dyr)[1]):
         assert nearest(values, mode) == pytest.approx(mode, rel=5e-3)
@@ -104,5 +104,5 @@ def test_public_grids(public_data, folder, raw, dyr):
 @needs_andes
 @pytest.mark.parametrize("name", ["npcc", "wecc_full"])
 def test_andes_grids(name):
-    raw, dyr = case_files(name)
+    raw, dyr = files(name)
     starts_flat_and_survives_a_fault(jaxnf.load_case(raw, dyr=dyr))

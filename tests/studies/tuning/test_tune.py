@@ -125,8 +125,7 @@ def test_bad_options_are_refused(case, options, message):
         jaxnf.tune(case, FAULT, GAINS, **options)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("kind", ["energy", "si-horizon"])
+@pytest.mark.parametrize("kind", ["energy", pytest.param("si-horizon", marks=pytest.mark.slow)])
 def test_the_gradient_lowers_for_cuda(case, kind):
     objective = jaxnf.objective(case, FAULT, GAINS, kind=kind)
     text = jax.jit(jax.value_and_grad(objective)).trace(objective.start).lower(lowering_platforms=("cuda",)).as_text()
