@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxnf
 from experiments.grids import OUTPUT, load
-from jaxnf.io import write_atomically
+from jaxnf.io.files import write_atomically
 from jaxnf.modal import spectrum
 from jaxnf.studies.prediction import TIMES, Forecast, forecast_without_simulation, relative_error
 from jaxnf.studies.verdict import TRUSTED_ERROR, Evidence, best_estimated, estimated_verdict

@@ -1,7 +1,7 @@
 """Small grids with known answers."""
 
 from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Model
-from jaxnf.grid.devices import model_class
+from jaxnf.grid.devices.base import model_class
 
 
 def model(name, **values):

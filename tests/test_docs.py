@@ -1,12 +1,12 @@
 """The manual's Python runs, and the manual covers the whole public surface."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 import typer
 
-import jaxnf
 from tests.cli.runner import app
 
 ROOT = Path(__file__).parents[1]
@@ -20,10 +20,20 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     exec(compile("\n".join(PYTHON.findall(PAGES[page])), page, "exec"), {"__name__": "__docs__"})
 
 
-def test_every_exported_name_exists_and_is_documented():
-    for name in jaxnf.__all__:
-        assert getattr(jaxnf, name) is not None
-        assert re.search(rf"`{name}\b", PAGES["api.md"]), name
+@pytest.mark.parametrize(
+    ("module", "page"),
+    [
+        ("jaxnf", "api.md"),
+        ("jaxnf.modal", "api.md"),
+        ("jaxnf.io", "api.md"),
+        ("jaxnf.plot", "report.md"),
+        ("jaxnf.grid.devices", "own-model.md"),
+    ],
+)
+def test_every_exported_name_exists_and_is_documented(module, page):
+    for name in import_module(module).__all__:
+        assert getattr(import_module(module), name) is not None
+        assert re.search(rf"[`. ]{name}[`(,\n]", PAGES[page]), name
 
 
 def test_every_command_and_flag_is_documented():

@@ -120,5 +120,5 @@ def plot_spectrum(axes: Any, spectrum: Any, highest_hz: float, **style: Any) -> 
 def label_peaks(axes: Any, spectrum: Any, highest_hz: float) -> None:
     for peak in spectrum.peaks[:6]:
         if peak.frequency_hz <= highest_hz:
-            axes.annotate(peak.label, (peak.frequency_hz, 1.3 * peak.magnitude), fontsize=8, ha="center")
-    axes.set_ylim(1e-4 * spectrum.magnitude.max(), 4 * spectrum.magnitude.max())
+            axes.annotate(peak.label, (peak.frequency_hz, 1.3 * peak.magnitude), fontsize=8, ha="center", rotation=90)
+    axes.set_ylim(1e-4 * spectrum.magnitude.max(), 8 * spectrum.magnitude.max())

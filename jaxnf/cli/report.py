@@ -26,7 +26,7 @@ class ReportOption:
         """Call before the study, so that a long run does not end at a destination that cannot be written."""
         if self.report is None:
             return
-        from jaxnf.io import check_writable
+        from jaxnf.io.files import check_writable
 
         if self.report.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"Cannot write the report to {self.report}. End the name in .html.")

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxnf.errors import InputError, nearest_names
 from jaxnf.grid.case import Branch, Case, Generator, Load, Model
-from jaxnf.grid.devices import model_class
+from jaxnf.grid.devices.base import model_class
 from jaxnf.grid.tables import COLUMNS
 
 

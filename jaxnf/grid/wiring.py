@@ -11,7 +11,8 @@ import numpy as np
 
 from jaxnf.errors import InputError, some_of
 from jaxnf.grid.case import ROLES, Case, Generator, Limiter, Model
-from jaxnf.grid.devices import Device, Machine, model_class
+from jaxnf.grid.devices import Machine
+from jaxnf.grid.devices.base import Device, model_class
 from jaxnf.grid.tables import Connections, Tables, connections
 
 # The group of loads with no model of their own whose constant-current part must stay one.

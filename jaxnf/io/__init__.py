@@ -1,8 +1,7 @@
 """Files to case data and back: TOML, PSS/E RAW and DYR, and MATPOWER."""
 
-from jaxnf.io.files import check_writable, write_atomically
 from jaxnf.io.load import load_case
 from jaxnf.io.rewrite import check_destination, save_parameters
 from jaxnf.io.toml_writer import save_case
 
-__all__ = ["check_destination", "check_writable", "load_case", "save_case", "save_parameters", "write_atomically"]
+__all__ = ["check_destination", "load_case", "save_case", "save_parameters"]

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from jaxnf.errors import some_of
 from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Model, Shunt
-from jaxnf.grid.devices import model_class
+from jaxnf.grid.devices.base import model_class
 from jaxnf.io.names import device_names
 from jaxnf.io.records import Record
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from jaxnf.errors import InputError, some_of
 from jaxnf.grid.case import ROLES, Case, Model
-from jaxnf.grid.devices import MODELS, Device
+from jaxnf.grid.devices.base import MODELS, Device
 from jaxnf.io.draft import Draft
 from jaxnf.io.dyr_records import DyrRecord, has_spare_value, read_model, split_records
 from jaxnf.io.files import TextFile

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from jaxnf.grid.case import Model
-from jaxnf.grid.devices import Device
+from jaxnf.grid.devices.base import Device
 from jaxnf.io.files import TextFile
 from jaxnf.io.records import Record, split_line, to_number, unquote
 

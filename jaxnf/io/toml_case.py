@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from jaxnf.errors import InputError, nearest_names, some_of
 from jaxnf.grid.case import ROLES, Branch, Bus, Case, Generator, Load, Model, Shunt
-from jaxnf.grid.devices import MODELS, model_class
+from jaxnf.grid.devices.base import MODELS, model_class
 from jaxnf.io.files import TextFile
 from jaxnf.io.names import device_names, running_numbers
 from jaxnf.io.toml_schema import SECTIONS, CaseTable, DeviceTable, GeneratorTable

@@ -1,6 +1,6 @@
 """Nonlinear modal analysis of any vector field `f(x, args)`."""
 
-from jaxnf.modal.form import METHODS, NormalForm, normal_form
+from jaxnf.modal.form import NormalForm, normal_form
 from jaxnf.modal.linear.spectrum import Spectrum, spectrum
 from jaxnf.modal.measures.indices import Indices
 from jaxnf.modal.paths.series import ModalSeries, modal_series
@@ -10,7 +10,6 @@ from jaxnf.modal.selection import normal_form_for
 from jaxnf.modal.status import Status
 
 __all__ = [
-    "METHODS",
     "Indices",
     "ModalSeries",
     "NormalForm",

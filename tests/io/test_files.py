@@ -5,7 +5,8 @@ import pytest
 
 from jaxnf.cases import bundled_cases
 from jaxnf.errors import InputError
-from jaxnf.io import check_writable, files, load_case, write_atomically
+from jaxnf.io import files, load_case
+from jaxnf.io.files import check_writable, write_atomically
 from tests.io.sample_files import DYR, MATPOWER, RAW, SAMPLES, TOML, read, warns
 
 SPELLINGS = {

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxnf.errors import NumericalError
-from jaxnf.modal import METHODS, Status, modal_series, normal_form
+from jaxnf.modal import Status, modal_series, normal_form
+from jaxnf.modal.form import METHODS
 from tests.modal.fields import (
     ORIGIN,
     TIMES,

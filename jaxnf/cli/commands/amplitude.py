@@ -22,7 +22,7 @@ def amplitude(
     with output.progress() as progress:
         progress("Reading the case")
         case = source.load()
-        from jaxnf.io import check_writable, write_atomically
+        from jaxnf.io.files import check_writable, write_atomically
         from jaxnf.report import amplitude as view
         from jaxnf.studies.amplitude import amplitude_curves
 

@@ -55,7 +55,8 @@ def tune(
         page.check(source)
         disturbances = [event.build(), *(_further(event, text).build() for text in also or [])]
         from jaxnf.grid.parameters import matching
-        from jaxnf.io import check_destination, check_writable, save_parameters
+        from jaxnf.io import check_destination, save_parameters
+        from jaxnf.io.files import check_writable
         from jaxnf.report import tuning as view
         from jaxnf.studies.tuning import tune
 
@@ -110,7 +111,8 @@ def site(
         progress("Reading the case")
         case, disturbance = source.load(), event.build()
         page.check(source)
-        from jaxnf.io import check_writable, save_case
+        from jaxnf.io import save_case
+        from jaxnf.io.files import check_writable
         from jaxnf.report import siting as view
         from jaxnf.studies.siting import site
 

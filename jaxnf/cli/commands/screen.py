@@ -43,7 +43,7 @@ def screen(
         with output.progress() as progress:
             progress("Reading the case")
             case = source.load()
-            from jaxnf.io import write_atomically
+            from jaxnf.io.files import write_atomically
             from jaxnf.report import screening as view
             from jaxnf.studies.screening import screen
 
@@ -73,7 +73,7 @@ def screen(
 
 
 def _check_destinations(paths: list[Path], source: CaseOptions) -> None:
-    from jaxnf.io import check_writable
+    from jaxnf.io.files import check_writable
 
     for path in paths:
         check_writable(path, source.files)

@@ -17,8 +17,6 @@ from jaxnf.grid.devices import (  # noqa: F401  (importing registers them)
     subtransient,
 )
 from jaxnf.grid.devices.base import (
-    MODELS,
-    Device,
     ElectricalControl,
     Exciter,
     Governor,
@@ -26,7 +24,6 @@ from jaxnf.grid.devices.base import (
     Machine,
     PlantControl,
     Stabilizer,
-    model_class,
     parameter,
     remote_bus,
     seconds,
@@ -34,9 +31,7 @@ from jaxnf.grid.devices.base import (
 from jaxnf.grid.devices.blocks import Blocks, Moving
 
 __all__ = [
-    "MODELS",
     "Blocks",
-    "Device",
     "ElectricalControl",
     "Exciter",
     "Governor",
@@ -45,7 +40,6 @@ __all__ = [
     "Moving",
     "PlantControl",
     "Stabilizer",
-    "model_class",
     "parameter",
     "remote_bus",
     "seconds",

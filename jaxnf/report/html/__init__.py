@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxnf.errors import InputError
-from jaxnf.io import check_writable, write_atomically
+from jaxnf.io.files import check_writable, write_atomically
 from jaxnf.report.html import analysis, design, screening
 from jaxnf.report.html.page import Page, render
 from jaxnf.studies.analysis import Analysis

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from jaxnf.report.terminal import text
 
 # From the palette of Okabe and Ito, for color-blind readers. No plot relies on color alone.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+BLUE, VERMILION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
 DARK, GRAY, LIGHT = "#333333", "#777777", "#C4C4C4"
 
 # For any text that may hold a user's names, which are neither mathtext nor TeX.

@@ -13,7 +13,7 @@ from typing import Any
 from jaxnf import __version__
 from jaxnf.errors import InputError
 from jaxnf.grid.case import Case
-from jaxnf.grid.devices import Device, model_class
+from jaxnf.grid.devices.base import Device, model_class
 from jaxnf.io.files import PathLike, check_writable, write_atomically
 from jaxnf.studies.screening.plan import Job, Task
 from jaxnf.studies.screening.result import OUTCOMES, Contingency, Key

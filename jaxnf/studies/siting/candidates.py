@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxnf.errors import InputError
 from jaxnf.grid.case import Case, Generator, Model
-from jaxnf.grid.devices import model_class
+from jaxnf.grid.devices.base import model_class
 from jaxnf.grid.dynamics import Dynamics
 from jaxnf.grid.parameters import matching
 from jaxnf.grid.system import System

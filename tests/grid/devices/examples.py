@@ -1,7 +1,7 @@
 """Plausible parameters for every built-in model, in declaration order, and a grid that holds them all."""
 
 from jaxnf.grid.case import Branch, Bus, Case, Generator, Load, Model
-from jaxnf.grid.devices import MODELS
+from jaxnf.grid.devices.base import MODELS
 
 BUILT_IN = {model.__name__: model for model in MODELS.values() if model.__module__.startswith("jaxnf.")}
 
