@@ -22,6 +22,7 @@ from jaxnf.grid.wiring import Group, Wiring
 
 _TOLERANCE = 1e-13
 _ACCEPTED = 1e-10
+_SOLVED = 1e-8
 
 
 class Network(eqx.Module):
@@ -90,9 +91,16 @@ def _solve_implicit(wiring: Wiring, network: Network, inputs: tuple[Array, Array
         return (carry[1] > _TOLERANCE) & (carry[1] < 0.7 * carry[2])
 
     u, size, _ = lax.while_loop(contracting, chord_step, (guess, jnp.array(1e3), jnp.array(jnp.inf)))
-    restart = jnp.where(size < 0.05, u, guess - residual(guess))
-    u = jnp.where(size < _ACCEPTED, u, damped_newton(residual, inverse, restart, 1e-9, 30 * ~(size < _ACCEPTED)))
-    u = jnp.where(jnp.abs(residual(u)).max() < 1e-8, u, jnp.nan)
+    # An inverter behind a fault has its solution near its open-circuit voltage, and no path leads there from above.
+    restarts = jnp.stack([jnp.where(size < 0.05, u, guess - residual(guess)), lax.stop_gradient(inputs[0])])
+
+    def restart(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        u = damped_newton(residual, inverse, restarts[carry[2]], 1e-9, 30)
+        return u, jnp.abs(residual(u)).max() < _SOLVED, carry[2] + 1
+
+    first = (u, size < _ACCEPTED, jnp.array(0))
+    u, solved, _ = lax.while_loop(lambda carry: ~carry[1] & (carry[2] < len(restarts)), restart, first)
+    u = jnp.where(solved, u, jnp.nan)
     return differentiable_root(equations(*inputs)[0], u, inverse(u))
 
 

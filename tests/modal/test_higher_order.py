@@ -77,7 +77,8 @@ def observed_order(args, modes, order, size):
 @pytest.mark.parametrize("order", [5, 7])
 def test_the_error_falls_at_the_order(order, pairs, seed):
     args, modes = random_system(seed)
-    assert observed_order(args, modes[:pairs], order, 0.16 / pairs) == pytest.approx(order + 1, abs=0.4)
+    size = {5: 0.16, 7: 0.32}[order]  # large enough that the error is above the reference solver's
+    assert observed_order(args, modes[:pairs], order, size / pairs) == pytest.approx(order + 1, abs=0.4)
 
 
 def test_two_modes_in_exact_resonance_still_converge():

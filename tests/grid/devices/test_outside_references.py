@@ -75,12 +75,13 @@ def test_ieee14_without_reactive_limits_against_the_equations_of_andes():
 @pytest.mark.slow
 def test_kundur_eigenvalue_list(public_data):
     folder = public_data / "grids" / "kundur_andes"
-    values = eigenvalues(jaxnf.load_case(folder / "11BUS_KUNDUR.raw", dyr=folder / "11BUS_KUNDUR_TGOV.dyr"))
+    case = jaxnf.load_case(folder / "11BUS_KUNDUR.raw", dyr=folder / "11BUS_KUNDUR_TGOV.dyr")
+    values = eigenvalues(case.with_load_mix(0, 0, 1))  # the list is for constant-power loads
     lines = (folder / "eigs_tgov_andes.csv").read_text(encoding="utf-8-sig").replace(" ", "").split()
     listed = [value for value in (complex(line.replace("im", "j")) for line in lines) if abs(value) > 1e-6]
     assert len(listed) == len(values)
     for value in listed:
-        assert nearest(values, value) == pytest.approx(value, rel=5e-3)
+        assert nearest(values, value) == pytest.approx(value, rel=1e-5)
 
 
 def starts_flat_and_survives_a_fault(case):
