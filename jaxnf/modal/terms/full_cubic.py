@@ -2,10 +2,12 @@
 
 Most states of a grid, such as those inside its controllers, enter its equations linearly. So the derivatives are
 taken along the other states alone, far fewer than along every triple of modes, and matrix products carry them to the
-modes. One row of h3 is built at a time, which keeps the work in the processor's cache.
+modes. Each thread builds one row of h3 at a time, which keeps the work in the processor's cache.
 """
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -18,9 +20,11 @@ from jaxnf.modal.field import Field
 from jaxnf.modal.linear.basis import ALONG_MODES, Basis, stencil
 from jaxnf.modal.monomials import monomials, position, repeats, sums
 from jaxnf.modal.staging import staged
+from jaxnf.threads import blas_threads_for
 from jaxnf.modal.terms.coefficients import resonance_tolerance, second_derivatives, third_derivatives
 
 _ALIGNMENT = 64
+_MOST_THREADS = 8
 
 
 def nonlinear_states(field: Field) -> np.ndarray:
@@ -52,7 +56,8 @@ def _by_rows(basis: Basis, states: Any, curvature: Any, second: Any, third: Any,
     to_modes, mirror = _coefficient_matrix(size, basis.pairs), position(size, partner[triples])
     total, tolerance = sums(rates, 3), resonance_tolerance(rates, rates, 3) ** 2
     h3, l = _shareable((size, len(total))), np.arange(oscillatory)
-    for j in np.flatnonzero(np.arange(size) <= partner):
+
+    def fill(j: int) -> None:
         terms = along_surface(second[j], third[j]) + 0j
         if partner[j] != j:
             terms.imag = -along_surface(second[partner[j]], third[partner[j]])
@@ -65,6 +70,9 @@ def _by_rows(basis: Basis, states: Any, curvature: Any, second: Any, third: Any,
         h3[j] *= (1 if partner[j] == j else 0.5) / squared
         if partner[j] != j:
             np.conjugate(h3[j].take(mirror), out=h3[partner[j]])
+
+    with blas_threads_for(size), ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        list(pool.map(fill, np.flatnonzero(np.arange(size) <= partner)))
     return h3
 
 

@@ -23,6 +23,7 @@ from jaxnf.studies.screening.plan import Job, Task
 from jaxnf.studies.screening.result import Contingency, Outcome
 from jaxnf.studies.screening.ring_down import ring_down
 from jaxnf.studies.verdict import Verdict, measured_verdict
+from jaxnf.threads import blas_threads_for
 
 # In a swing smaller than this, in radians, the error of a loose tolerance would show.
 _SMALL = 0.02
@@ -49,9 +50,10 @@ class Screener:
         device = str(default_device().platform)
         remaining = list(task.faults)
         try:
-            for row in self._faults(self.intact, task.faults) if task.trip is None else self._trip(task):
-                remaining.remove(row.fault)
-                yield replace(row, trip=task.trip, device=device)
+            with blas_threads_for(len(self.system.state_names)):
+                for row in self._faults(self.intact, task.faults) if task.trip is None else self._trip(task):
+                    remaining.remove(row.fault)
+                    yield replace(row, trip=task.trip, device=device)
         except (JaxnfError, np.linalg.LinAlgError) as error:
             for fault in remaining:
                 yield replace(_failed(fault, "not assessed", str(error)), trip=task.trip, device=device)
