@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any, TypeVar
 
 import jax
+from jax.extend.core import get_opaque_trace_state
 
 Owner = TypeVar("Owner")
 Value = TypeVar("Value")
@@ -13,6 +14,13 @@ Value = TypeVar("Value")
 
 def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def is_transforming() -> bool:
+    """Whether this call is inside `jit`, `vmap` or `grad`, where even a function's closure may be traced."""
+    current = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return bool(current != get_opaque_trace_state())
 
 
 def remembered(compute: Callable[[Owner], Value]) -> Callable[[Owner], Value]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxnf.errors import InputError
 from jaxnf.modal.staging import on_device
 from jaxnf.precision import require_float64
-from jaxnf.tracing import is_traced
+from jaxnf.tracing import is_traced, is_transforming
 
 VectorField = Callable[[Any, Any], Any]
 
@@ -85,7 +85,7 @@ def as_field(f: VectorField, x0: Any, args: Any) -> Field:
     data = on_device([leaf if _is_data(leaf) else None for leaf in leaves])
     constants = tuple(_Constant(None if _is_data(leaf) else leaf) for leaf in leaves)
     field = Field(on_device(as_vector(x0, "x0")), data, constants, structure)
-    if not is_traced(field) and is_traced(jax.make_jaxpr(field.__call__)(field.x0).consts):
+    if is_transforming() and not is_traced(field) and is_traced(jax.make_jaxpr(field.__call__)(field.x0).consts):
         return replace(field, closes_over_tracers=True)
     return field
 
