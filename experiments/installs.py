@@ -1,4 +1,4 @@
-"""Install jaxnf as a user would, from a wheel and from a git URL, and run the README's main command.
+"""Install jaxnf as a user would, from a wheel and from a git URL, and run the README's main command and a gradient.
 
     python -m experiments.installs [PYTHON...]
 
@@ -17,6 +17,13 @@ MAIN_COMMAND = ["analyze", "two-area", "--fault", "7", "--clear", "0.1"]
 INSPECT = (
     "import platform, pathlib, jax, jaxnf; assert (pathlib.Path(jaxnf.__file__).parent / 'py.typed').exists();"
     "print(f'Python {platform.python_version()}, JAX {jax.__version__}')"
+)
+# Tracing takes other routes through JAX than the command does. The frequency of x'' + k x = 0 has slope 1/4 at k = 4.
+GRADIENT = (
+    "import jax, jaxnf; jax.config.update('jax_enable_x64', True);"
+    "field = lambda x, k: jax.numpy.array([x[1], -k * x[0]]);"
+    "slope = jax.jit(jax.grad(lambda k: jaxnf.normal_form(field, [0, 0], k, modes=[2j]).modes[0].imag))(4.0);"
+    "assert abs(slope - 0.25) < 1e-9"
 )
 
 
@@ -37,6 +44,7 @@ def try_route(python: str, source: str) -> str:
         result = json.loads(run(folder, scripts / "jaxnf", *MAIN_COMMAND, "--json", "--report", "report.html"))
         if result["verdict"]["status"] != "trusted" or not (folder / "report.html").stat().st_size:
             raise SystemExit(f"{python}, {source}: wrong result: {result['verdict']}")
+        run(folder, scripts / "python", "-c", GRADIENT)
         return (
             f"{run(folder, scripts / 'python', '-c', INSPECT).strip()}, 3-3-3R error {result['errors']['3-3-3R']:.4f}"
         )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import scipy.linalg
-from jax.experimental.compute_on import compute_on
+from jax.experimental import compute_on
 from jaxtyping import Array
 
 from jaxnf.modal.staging import each, in_numpy, put, scan, solve, staged, xp
@@ -69,7 +69,9 @@ def _real_schur(matrix: Array) -> tuple[Array, Array]:
     if in_numpy():
         return scipy.linalg.schur(matrix)
     schur = jax.jit(lambda square: tuple(jax.lax.linalg.schur(square)))
-    return jax.lax.platform_dependent(matrix, cpu=schur, default=compute_on("device_host")(schur))
+    offload: Any = getattr(compute_on, "compute_on2", compute_on.compute_on)  # its name in JAX 0.10, and since
+    on_host = offload(schur, compute_type="device_host", out_memory_spaces=jax.memory.Space.Device)
+    return jax.lax.platform_dependent(matrix, cpu=schur, default=on_host)
 
 
 def _balancing_scale(jacobian: Array) -> Array:
