@@ -6,7 +6,7 @@ call, and its own derivative of a jitted function is not one, so the two halves 
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -21,13 +21,24 @@ Result = TypeVar("Result")
 _OPTIONS = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
 
 
+@cache
+def _known_options() -> dict[str, Any]:
+    """XLA's options come and go between versions, and it refuses one that it lacks."""
+    known, nothing = {}, jax.jit(lambda: 0).lower()
+    for name, value in _OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            nothing.compile({name: value})
+            known[name] = value
+    return known
+
+
 def _jit(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
     usual = jax.jit(function, static_argnums=static)
-    hasty = jax.jit(usual, static_argnums=static, compiler_options=_OPTIONS)
+    hasty = cache(lambda: jax.jit(usual, static_argnums=static, compiler_options=_known_options()))
 
     def call(*arguments: Any) -> Any:
-        with suppress(ValueError, jax.errors.JaxRuntimeError):  # inside a jit, or an XLA without these options
-            return hasty(*arguments)
+        with suppress(ValueError):  # inside another jit
+            return hasty()(*arguments)
         return usual(*arguments)
 
     return call

@@ -89,7 +89,7 @@ def test_a_grid_of_every_model_starts_flat_and_has_no_false_mode(grid):
 
 @pytest.mark.slow
 def test_a_grid_of_every_model_rides_through_a_fault_at_the_hub(grid):
-    run = jaxnf.simulate(grid, jaxnf.Disturbance(fault=2, clear=0.05), 5)
+    run = jaxnf.simulate(grid, jaxnf.Disturbance(fault=2, clear=0.05), 20)
     assert not run.stopped
     assert run.lost_synchronism is None
     assert abs(run.voltage[2, 1]) < 0.05
