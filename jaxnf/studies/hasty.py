@@ -18,7 +18,7 @@ from jaxnf.kernels import QUICK_COMPILATION
 
 Result = TypeVar("Result")
 
-_OPTIONS = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
+_OPTIONS: dict[str, Any] = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
 
 
 @cache
