@@ -49,6 +49,12 @@ def test_the_pendulum_curve_holds_as_far_as_it_says():
     assert 1 < curves[0].holds_to < curves[1].holds_to < np.pi
 
 
+def test_a_form_followed_to_other_values_keeps_its_order():
+    curve = pendulum_form(7).at(pendulum, np.zeros(2), 1.21).backbone(observed=0, up_to=1.0)
+    exact = 1.1 * np.pi / 2 / ellipk(np.sin(curve.amplitude / 2) ** 2)
+    np.testing.assert_allclose(2 * np.pi * curve.frequency_hz, exact, rtol=1e-4)
+
+
 def test_van_der_pol_stops_growing_at_amplitude_two():
     curve = normal_form(oscillator, np.zeros(2), (0.0, 0.0, 0.1), order=7).backbone(observed=0)
     assert np.interp(0, curve.damping_ratio, curve.amplitude) == pytest.approx(2, abs=2e-3)

@@ -4,12 +4,13 @@ from dataclasses import fields
 from numbers import Integral, Real
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxnf.errors import InputError
-from jaxnf.modal.field import as_vector
+from jaxnf.modal.field import VectorField, as_vector
 from jaxnf.modal.form import METHODS, NormalForm
 from jaxnf.modal.higher.backbone import Backbone, backbone
 from jaxnf.modal.higher.manifold import Manifold, invariant_manifold
@@ -24,10 +25,14 @@ class HigherOrderForm(NormalForm):
     """Everything that order 3 has, and the invariant manifold of the kept modes to `order`."""
 
     manifold: Manifold
+    threshold: float | None = eqx.field(static=True)
 
     @property
     def methods(self) -> tuple[str, ...]:
         return (*METHODS, MANIFOLD)
+
+    def at(self, f: VectorField, x0: Any, args: Any = None) -> "HigherOrderForm":
+        return with_manifold(super().at(f, x0, args), self.threshold)
 
     def transient(self, x_start: Any, ts: Any, *, steps: int | None = None) -> ManifoldTransient:
         shared = self.linearization, self.kept, lambda: self.model, self.near, self.methods
@@ -84,4 +89,4 @@ def with_manifold(form: NormalForm, threshold: float | None) -> HigherOrderForm:
             "f must be smooth there: look for a square root, norm or fractional power of zero."
         )
     inherited = {part.name: getattr(form, part.name) for part in fields(form)}
-    return HigherOrderForm(**inherited, manifold=on_device(manifold))
+    return HigherOrderForm(**inherited, manifold=on_device(manifold), threshold=threshold)
