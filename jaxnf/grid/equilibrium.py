@@ -1,5 +1,6 @@
 """The equilibrium of a grid's relative motion, and the frame in which it is isolated."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,9 @@ from jaxnf.kernels import static_kernel
 # The largest rate that counts as rest.
 FLAT = 1e-8
 
+# The steps of `relax`, in seconds. The shortest is taken even across a corner, where no shorter one would be smoother.
+_SHORTEST_STEP, _FIRST_STEP, _MOST_STEPS = 2e-3, 0.01, 200
+
 
 @static_kernel(0)
 def settle(field: Field, params: Params, guess: Array) -> tuple[Array, Array]:
@@ -30,22 +34,52 @@ def settle(field: Field, params: Params, guess: Array) -> tuple[Array, Array]:
 
 def settle_sparsely(field: Field, params: Params, guess: np.ndarray) -> tuple[Array, Array]:
     """`settle` on the host, for a network that is too large for a dense Jacobian. It steps as `damped_newton` does."""
-    x, size = np.asarray(guess), len(guess)
+    x = np.asarray(guess)
     for _ in range(ROOT_STEPS):
         jacobian = field.sparse_jacobian(x, params)
         if not np.isfinite(jacobian.data).all():
             break
-        factors = splu(csc_array(jacobian - diags_array(SHIFT * (np.arange(jacobian.shape[0]) < size))))
-
-        def correction(x: np.ndarray, factors: Any = factors) -> np.ndarray:
-            return factors.solve(np.pad(field(x, params), (0, factors.shape[0] - size)))[:size]
-
-        full = correction(x)
+        solve = _shifted_solver(jacobian, len(x), SHIFT)
+        full = solve(field(x, params))
         if not (length := np.linalg.norm(full)) > ROOT_TOLERANCE:
             break
         trials = (x - full / 2**halvings for halvings in range(STEP_LENGTHS))
-        x = next((trial for trial in trials if np.linalg.norm(correction(trial)) < length), x - full)
+        x = next((trial for trial in trials if np.linalg.norm(solve(field(trial, params))) < length), x - full)
     return jnp.asarray(x), field(x, params)
+
+
+def relax(field: Field, params: Params, start: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the grid towards rest by ever longer implicit Euler steps. The last state, and the rates there.
+
+    Newton's method goes astray when a disturbance throws a regulator onto a limit that it later leaves. This
+    (pseudo-transient continuation) leaves it as the grid does, and long steps damp even an unstable swing.
+    """
+    x, rates, seconds = start, np.asarray(field(start, params)), _FIRST_STEP
+    for _ in range(_MOST_STEPS):
+        slipped = (np.abs(x - start)[angles] > np.pi).any()
+        if slipped or not np.abs(rates).max() > FLAT:
+            break
+        jacobian = field.sparse_jacobian(x, params)
+        if not np.isfinite(jacobian.data).all():
+            break
+        while True:
+            solve = _shifted_solver(jacobian, len(x), 1 / seconds)
+            move = -solve(rates)
+            reached = np.asarray(field(x + move, params))
+            error = np.linalg.norm(solve(reached - move / seconds)) / np.linalg.norm(move)
+            if error < 0.5 or seconds < _SHORTEST_STEP:
+                break
+            seconds /= 4
+        if not np.isfinite(reached).all():
+            break
+        x, rates, seconds = x + move, reached, min(seconds * (4 if error < 0.1 else 1.5), 1 / SHIFT)
+    return x, rates
+
+
+def _shifted_solver(jacobian: Any, size: int, shift: float) -> Callable[[Any], np.ndarray]:
+    """Solves with the Jacobian of the `size` states less `shift`, given the one that also has the bus voltages."""
+    factors = splu(csc_array(jacobian - diags_array(shift * (np.arange(jacobian.shape[0]) < size))))
+    return lambda rates: factors.solve(np.pad(rates, (0, jacobian.shape[0] - size)))[:size]
 
 
 @static_kernel(0)

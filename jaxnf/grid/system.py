@@ -16,10 +16,10 @@ from jaxnf.errors import NumericalError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.devices.blocks import DRIVEN
 from jaxnf.grid.dynamics import Observation
-from jaxnf.grid.equilibrium import FLAT, drift_directions, settle, settle_sparsely, without_free_speeds
+from jaxnf.grid.equilibrium import FLAT, drift_directions, relax, settle, settle_sparsely, without_free_speeds
 from jaxnf.grid.frame import Field, Frame
 from jaxnf.grid.model import GridModel
-from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble, is_large
+from jaxnf.grid.point import OperatingPoint, Params, Switching, assemble, is_large, normal_switching
 from jaxnf.grid.tables import Tables
 from jaxnf.grid.topology import islands
 from jaxnf.grid.wiring import device_name
@@ -124,7 +124,8 @@ class System:
         origin = jnp.where(held, self.params.origin, origin)
         params = replace(self.params_for(self.switching, self.steps, point), origin=origin)
         if self.frame.speeds:
-            params = replace(params, drift=drift_directions(self.field, params)[0])
+            resting = self._undisturbed(params, point) if self.moved else params
+            params = replace(params, drift=drift_directions(self.field, resting)[0])
         x = self.frame.relative(origin, params)
         if self.moved:
             x, _ = settle(self.field, params, self.equilibrium)
@@ -151,17 +152,30 @@ class System:
                 "no common equilibrium. Trip those generators as well, by name, or only simulate."
             )
         frame, params = self.model.frame(switching), self.params_for(switching, steps)
-        frame, params = without_free_speeds(self.model, frame, params)
-        field = Field(self.model.dynamics, frame)
+        frame, resting = without_free_speeds(self.model, frame, self._undisturbed(params, self.point))
+        field, params = Field(self.model.dynamics, frame), replace(params, drift=resting.drift)
         return replace(self, field=field, params=params, switching=switching, steps=steps).settled(
             "after the disturbance"
         )
+
+    def _undisturbed(self, params: Params, point: OperatingPoint) -> Params:
+        """The devices of `params` with the power flow's network and set points, for finding the drift.
+
+        A disturbance can throw a regulator onto a limit at `origin`. Its integrator would then seem to drift too.
+        """
+        wiring = self.model.wiring
+        return replace(assemble(wiring, point, normal_switching(wiring)), devices=params.devices, origin=params.origin)
 
     def settled(self, when: str) -> System:
         """Solve for rest from `params.origin`, and make a constant of each state that ends on a limit."""
         host_params = jax.device_get(self.params)
         solve: Any = settle_sparsely if is_large(self.model.wiring) else settle
-        x, rates = solve(self.field, self.params, self.frame.relative(host_params.origin, host_params))
+        start = self.frame.relative(host_params.origin, host_params)
+        x, rates = solve(self.field, self.params, start)
+        if not np.abs(rates).max() < _SETTLED:
+            x, rates = relax(self.field, self.params, start, self.angles)
+            if np.abs(rates).max() < _SETTLED:
+                x, rates = solve(self.field, self.params, x)
         if not np.abs(rates).max() < _SETTLED:
             worst = np.argsort(-np.nan_to_num(np.abs(rates), nan=np.inf))[:3]
             raise NumericalError(

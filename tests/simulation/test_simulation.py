@@ -97,6 +97,17 @@ def test_a_bad_disturbance_names_its_remedy(arguments, message):
         simulate(three_machines(), Disturbance(**arguments))
 
 
+@pytest.mark.parametrize("change", [0.02, -0.05])
+def test_the_equilibrium_is_found_after_a_step_that_throws_a_regulator_onto_its_limit(change):
+    """The regulator has an integrator, so the terminal voltage moves by the step and the stabilizer's output."""
+    before = jaxnf.load_case("ieee68").system()
+    scenario = Scenario(before, Disturbance(step={"G1.exciter.vref": change}))
+    assert scenario.after.crossed_corners(scenario.run_to(0.1).margins).any()
+    moved = abs(scenario.after.at_rest.voltage[0]) - abs(before.at_rest.voltage[0])
+    stabilizer = scenario.after.at_rest.rates[before.model.rotor_states("omega")[0]] * 20 * 15  # a ramp, washed out
+    assert moved == pytest.approx(change + stabilizer, abs=1e-9)
+
+
 def test_a_trip_that_leaves_no_equilibrium_says_why():
     with pytest.raises(jaxnf.NumericalError, match="cuts G3 off"):
         _ = Scenario(three_machines().system(), Disturbance(trip="3-4")).after
