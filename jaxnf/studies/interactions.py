@@ -39,9 +39,9 @@ class Interaction:
                 f"and its decay rate by {-self.shift.real:+.2g}/s"
             )
         names = ["itself" if source is mode else source.label for source in (first, last)]
-        if first is last:
-            return f"{mode.label} takes {self.strength:.0%} of its size from the square of {names[0]}"
-        return f"{mode.label} takes {self.strength:.0%} of its size from {names[0]} times {names[1]}"
+        product = f"the square of {names[0]}" if first is last else " times ".join(names)
+        share = f"{self.strength:.0%}" if self.strength >= 0.01 else "under 1%"
+        return f"{mode.label} takes {share} of its size from {product}"
 
 
 def strongest_interactions(
