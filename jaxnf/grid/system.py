@@ -215,6 +215,16 @@ class System:
         )
 
 
+def unlimited(system: System) -> Field:
+    """The field as a Taylor series sees it, so that no limiter clips a path that is only approximate."""
+    corners = zip(system.corner_names, margins(system.at_rest.margins), strict=True)
+    dynamics, limits = system.field.dynamics, [margin for name, margin in corners if name.endswith("limit)")]
+    # A series does see a smooth limiter, and a limit that the equilibrium rests on.
+    if dynamics.wiring.limiter != "hard" or not limits or min(limits) < 0:
+        return system.field
+    return replace(system.field, dynamics=replace(dynamics, wiring=replace(dynamics.wiring, limiter="none")))
+
+
 def margins(by_group: Tables) -> np.ndarray:
     """`Observation.margins` side by side on the last axis, in the order of `System.corner_names`."""
     columns = [np.asarray(corners[name]) for _, corners in sorted(by_group.items()) for name in sorted(corners)]

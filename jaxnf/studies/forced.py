@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxnf.errors import JaxnfError
 from jaxnf.grid.point import Params
-from jaxnf.grid.system import System
+from jaxnf.grid.system import System, unlimited
 from jaxnf.modal.forced.form import forced_form
 from jaxnf.modal.forced.inputs import Step
 from jaxnf.modal.linear.spectrum import Spectrum, spectrum
@@ -52,8 +52,10 @@ def forced_paths(scenario: Scenario, ts: Any, anchor: Anchor | None = None) -> d
             return _failed("the step changes whether the grid's common speed is free, and so which states exist")
         if not len(modes):
             return _failed("the step moves no oscillatory mode")
+        # The passes apply the step away from the path, where it can throw a regulator onto its limit.
+        field = before.field if unlimited(after) is after.field else unlimited(before)
         form = forced_form(
-            before.field, before.equilibrium, before.params, drive=_Toward(stepped), modes=modes, spectrum=found
+            field, before.equilibrium, before.params, drive=_Toward(stepped), modes=modes, spectrum=found
         )
     except JaxnfError as error:
         return _failed(str(error))

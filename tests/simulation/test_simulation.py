@@ -108,6 +108,15 @@ def test_the_equilibrium_is_found_after_a_step_that_throws_a_regulator_onto_its_
     assert moved == pytest.approx(change + stabilizer, abs=1e-9)
 
 
+@pytest.mark.slow
+def test_the_equilibrium_after_such_a_step_follows_a_parameter():
+    case, step = jaxnf.load_case("ieee68"), Disturbance(step={"G1.exciter.vref": 0.02})
+    change = {"G1.stabilizer.k": 25.0}
+    followed = Scenario(case.system(vary=list(change)), step).after.at(change)
+    anew = Scenario(case.with_parameters(change).system(), step).after
+    np.testing.assert_allclose(followed.at_rest.voltage, anew.at_rest.voltage, atol=1e-9)
+
+
 def test_a_trip_that_leaves_no_equilibrium_says_why():
     with pytest.raises(jaxnf.NumericalError, match="cuts G3 off"):
         _ = Scenario(three_machines().system(), Disturbance(trip="3-4")).after

@@ -36,6 +36,13 @@ def test_the_forced_paths_beat_the_linear_one_from_a_later_start(system, step):
     assert all(error(path.states) < linear / 3 for path in paths.values())
 
 
+@pytest.mark.slow
+def test_a_step_that_reaches_a_limit_for_a_moment_is_predicted_by_every_method():
+    errors = jaxnf.analyze(jaxnf.load_case("ieee68"), jaxnf.Disturbance(step={"G1.exciter.vref": 0.02})).errors
+    assert errors["FDNF3"] is not None
+    assert max(errors["coupled"], errors["3-3-3R"], errors["series-3"]) < errors["linear"] / 10
+
+
 def test_a_fault_has_no_forced_paths_and_an_empty_step_gives_a_reason(system):
     assert forced_paths(jaxnf.Scenario(system, jaxnf.Disturbance(fault=1, clear=0.1)), [0, 1]) == {}
     paths = forced_paths(jaxnf.Scenario(system, jaxnf.Disturbance(step={"VSC1.machine.pm": 0.0})), [0, 1])

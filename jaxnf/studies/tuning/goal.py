@@ -14,14 +14,14 @@ from jaxnf.errors import InputError, NumericalError, some_of
 from jaxnf.grid.case import Case
 from jaxnf.grid.frame import Field
 from jaxnf.grid.parameters import matching
-from jaxnf.grid.system import System
+from jaxnf.grid.system import System, unlimited
 from jaxnf.simulation import Disturbance, Scenario
 from jaxnf.simulation.adjoint import start_at
 from jaxnf.simulation.energy import SWING_SECONDS
 from jaxnf.simulation.scenario import HORIZON
 from jaxnf.studies.damping import damping, eigenvalues_of, sorted_damping
 from jaxnf.studies.swing_modes import relative_inertias, swing_modes
-from jaxnf.studies.tuning.measures import growth_rates, predicted_energy, series_steps, unlimited
+from jaxnf.studies.tuning.measures import growth_rates, predicted_energy, series_steps
 from jaxnf.studies.tuning.variables import Selection, Variable, choose_variables, parameter_values
 
 Kind = Literal["si", "si-horizon", "energy", "damping"]

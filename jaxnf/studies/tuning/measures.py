@@ -1,6 +1,5 @@
 """What each objective measures on one disturbance. Each is compiled once for a grid, whatever the disturbance."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ from jax import Array
 
 from jaxnf.grid.frame import Field
 from jaxnf.grid.point import Params
-from jaxnf.grid.system import System, margins
 from jaxnf.modal import modal_series, normal_form
 from jaxnf.modal.paths.timegrid import round_steps
 from jaxnf.simulation.adjoint import Start
@@ -54,15 +52,6 @@ def predicted_energy(
     times = seconds * np.linspace(0, 1, _SAMPLES)
     path = modal_series(field, equilibrium, params).transient(start.state, times, steps=steps).predict(_METHOD)
     return start.energy + jnp.trapezoid(rotors.spread(path.states), times), path.ok
-
-
-def unlimited(system: System) -> Field:
-    """The field as a Taylor series sees it. A limiter that clips an approximate path would make the energy jump."""
-    corners = zip(system.corner_names, margins(system.at_rest.margins), strict=True)
-    if any(margin < 0 and name.endswith("limit)") for name, margin in corners):
-        return system.field  # this limit is part of the equilibrium
-    dynamics = system.field.dynamics
-    return replace(system.field, dynamics=replace(dynamics, wiring=replace(dynamics.wiring, limiter="none")))
 
 
 def series_steps(eigenvalues: np.ndarray) -> int:
