@@ -16,7 +16,8 @@ from jaxnf.studies.damping import eigenvalues_of, jacobian_of, shortfall
 
 # A stabilizer is off when these parameters are zero.
 _GAINS = ("k", "k1", "k2")
-_UNDESIGNED = {"k": 1.0, "tw": 10.0, "t1": 0.05, "t2": 0.05, "t3": 0.05, "t4": 0.05}
+# Each lead differs from its lag, or the block would have no state for a design to use.
+_UNDESIGNED = {"k": 1.0, "tw": 10.0, "t1": 0.1, "t2": 0.05, "t3": 0.1, "t4": 0.05}
 _BAND = 2 * np.pi * np.geomspace(0.25, 2.0, 8)
 _LEADS, _LAGS = np.geomspace(0.02, 1.0, 30), np.geomspace(0.02, 1.0, 18)
 _MOST_LEAD_RATIO = 10.0

@@ -10,6 +10,7 @@ from jaxnf import Disturbance, InputError, load_case
 from jaxnf.report import siting as view
 from jaxnf.report.document import to_json
 from jaxnf.studies.damping import eigenvalues_of, least_damping
+from jaxnf.studies.siting.candidates import find_candidates
 from jaxnf.studies.siting.subsets import Score, smallest_sets
 from tests.grids import three_machines
 
@@ -40,6 +41,16 @@ def test_designs_stabilizers_for_a_grid_that_has_none():
     fitted = [generator.name for generator in result.sited_case.generators if "stabilizer" in generator.models]
     assert tuple(fitted) == result.choices[0].machines
     assert json.loads(to_json(view.document(result)))["smallest_set"] == fitted
+
+
+def test_a_design_makes_up_for_a_slow_exciter_and_acts_as_in_the_case_that_is_written():
+    case = load_case("two-area").with_parameters({"G*.exciter.ta": 0.5, "G*.exciter.ka": 20})
+    candidates = find_candidates(case, ["G[124]"])
+    design = candidates.models["G3"].parameters
+    assert design["t1"] > 2 * design["t2"]
+    bare, switched = (least_damping(eigenvalues_of(candidates.switched(chosen))) for chosen in ([], ["G3"]))
+    assert switched == pytest.approx(least_damping(eigenvalues_of(candidates.case_with(["G3"]).system())), abs=1e-9)
+    assert switched > bare + 0.005
 
 
 def test_a_grid_without_exciters_is_refused():
