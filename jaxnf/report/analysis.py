@@ -40,21 +40,21 @@ def document(result: Analysis) -> dict[str, Any]:
 def screen(result: Analysis) -> Iterator[RenderableType]:
     yield from unstable_lines(result.linear.unstable)
     yield text(f"{result.case.name}: {result.disturbance}", "bold")
-    yield text(
-        f"{len(result.system.state_names)} states. Rotor angles swing by up to {np.degrees(result.swing_rad):.3g} deg. "
-        f"Predictions start at {result.anchor_time:.4g} s."
-    )
+    rotors = bool(result.system.angles.size)
+    size = f"Rotor angles swing by up to {np.degrees(result.swing_rad):.3g} deg" if rotors else "No rotor can swing"
+    yield text(f"{len(result.system.state_names)} states. {size}. Predictions start at {result.anchor_time:.4g} s.")
     shown = _worth_showing(result.modes)
     more = f" ({len(shown)} of {len(result.modes)}; --json lists all)" if len(shown) < len(result.modes) else ""
     yield heading(f"Modes: small swing -> this swing{more}")
     headers = ("Hz", "Damping %", "Swing deg", "SI", "SI 10 s", "Mode")
-    yield table(headers, map(_mode_row, shown), words=(5,))
+    yield table(headers, (_mode_row(mode, rotors) for mode in shown), words=(5,))
     if result.interactions:
         yield heading("Strongest interactions")
         for order in (2, 3):
             strongest = [found for found in result.interactions if found.order == order][:_INTERACTIONS_AN_ORDER]
             yield from (text(f"- {found.words[0].upper()}{found.words[1:]}.") for found in strongest)
-    yield heading("Rotor-angle error over 10 s" + (f" ({result.unmeasured})" if result.unmeasured else ""))
+    measured = "Rotor-angle" if rotors else "State"
+    yield heading(f"{measured} error over 10 s" + (f" ({result.unmeasured})" if result.unmeasured else ""))
     rows = (
         (
             method,
@@ -92,12 +92,12 @@ def _worth_showing(modes: tuple[SwingMode, ...]) -> list[SwingMode]:
     return [modes[place] for place in sorted(list(distinct.values())[:_MOST_MODES])]
 
 
-def _mode_row(mode: SwingMode) -> tuple[str, ...]:
+def _mode_row(mode: SwingMode, rotors: bool) -> tuple[str, ...]:
     damping = mode.large_swing_damping_ratio
     return (
         f"{mode.linear.frequency_hz:.3f}->{number(mode.large_swing_frequency_hz, '.3f')}",
         f"{100 * mode.linear.damping_ratio:z.1f}->{number(damping and 100 * damping, 'z.1f')}",
-        f"{np.degrees(mode.swing_rad):.1f}",
+        number(np.degrees(mode.swing_rad) if rotors else None, ".1f"),
         number(mode.si, "z.3g"),
         number(mode.si_horizon, "z.3g"),
         mode_words(mode.linear),

@@ -74,7 +74,7 @@ def analyze(
     mode_at = _namer(forecast, linear)
     swing_modes = _swing_modes(forecast, indices, mode_at)
     swings = np.array([mode.swing_rad for mode in swing_modes])
-    cautions = _cautions(forecast, errors.get("3-3-3R") or forecast.estimates["3-3-3R"], verdict)
+    cautions = _cautions(forecast, errors.get("3-3-3R") or forecast.estimates["3-3-3R"], verdict, run)
     return Analysis(
         system=system,
         disturbance=disturbance,
@@ -171,9 +171,9 @@ def _strong_resonance(forecast: Forecast) -> list[str]:
     return [pair.warning for pair in pairs[:2]]
 
 
-def _cautions(forecast: Forecast, error: float, verdict: Verdict) -> Iterator[str]:
+def _cautions(forecast: Forecast, error: float, verdict: Verdict, run: Trajectory) -> Iterator[str]:
     """What the verdict on the path does not cover. `error` is that of 3-3-3R, measured or estimated."""
-    if forecast.anchor.lasting_limits and verdict.status != "outside":
+    if forecast.anchor.lasting_limits and run.lost_synchronism is None and not run.stopped:
         limits = some_of(forecast.anchor.lasting_limits, 4)
         yield f"These limits are reached throughout, and no series sees them: {limits}."
     if "3-3-3R" not in forecast.paths:

@@ -24,6 +24,8 @@ _USUAL = {
 }
 _ORDERED = (("xd", "xd1"), ("xd1", "xd2"), ("xq", "xq1"), ("xd2", "xl"), ("td10", "td20"), ("s12", "s10"))
 _LIMIT_PAIRS = (("max", "min"), ("mx", "mn"))
+# In per unit. Rounded voltages and a slightly different dispatch stay well within it.
+_FAR_FROM_STORED = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +70,10 @@ def check(case: Case) -> Check:
         suspicious += _suspicious_flow(flow)
         stored = np.array([bus.vm * np.exp(1j * np.radians(bus.va_deg)) for bus in flow.case.buses])
         change = float(np.abs(flow.voltage - stored).max()) if np.ptp(np.angle(stored)) else None
+        solved = len({bus.va_deg for bus in flow.case.buses}) > 2  # a flat start may have its own slack angle
+        if solved and change is not None and change > _FAR_FROM_STORED:
+            bus = flow.case.buses[np.abs(flow.voltage - stored).argmax()].id
+            suspicious.append(f"The power flow is far from the stored voltages, most at bus {bus}.")
         if any(generator.models for generator in case.generators):
             system = case.system()
             left_out, at_limit, states = system.warnings, system.kinks, len(system.state_names)

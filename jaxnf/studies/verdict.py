@@ -52,8 +52,11 @@ def best_estimated(estimates: Mapping[str, float]) -> str:
 
 def estimated_verdict(method: str, evidence: Evidence) -> Verdict:
     estimate = _cautious(evidence.estimates, method)
+    limits = some_of(evidence.limits, 4)
+    reached = (f"The predicted swing reaches limits that no series can see: {limits}.",) if evidence.limits else ()
     if not estimate <= DOUBTFUL_ESTIMATE:
-        return Verdict("outside", ("No method agrees with its own correction: the swing is too large. Simulate it.",))
+        reason = "No method agrees with its own correction: the swing is too large. Simulate it."
+        return Verdict("outside", (reason, *reached))
     if evidence.swing > _LARGEST_SWING:
         reason = (
             f"A rotor angle is predicted to move by {evidence.swing:.1f} rad, which risks synchronism. Simulate it."
@@ -64,8 +67,8 @@ def estimated_verdict(method: str, evidence: Evidence) -> Verdict:
         doubts.append(f"That is above {TRUSTED_ESTIMATE:g}, the most that is trusted without a simulation.")
     if not evidence.gap <= _TRUSTED_GAP and estimate > TRUSTED_ESTIMATE / 4:
         doubts.append("The normal form and the series do not confirm each other.")
-    if evidence.limits and estimate > TRUSTED_ESTIMATE / 4:
-        doubts.append(f"The predicted swing reaches limits that no series can see: {some_of(evidence.limits, 4)}.")
+    if estimate > TRUSTED_ESTIMATE / 4:
+        doubts += reached
     reason = f"The error of {method} is estimated at {estimate:.2g}, with no simulation of the swing."
     return Verdict("doubtful" if doubts else "trusted", (reason, *doubts))
 

@@ -87,6 +87,17 @@ def test_check_finds_what_was_changed_and_what_looks_wrong(saved):
     assert "does not converge" in failed["failure"]
 
 
+@pytest.mark.parametrize("shift", [0, 20])
+def test_check_says_when_the_stored_power_flow_is_another_one(saved, shift):
+    case = three_machines()
+    buses = [
+        replace(bus, vm=float(abs(voltage)), va_deg=float(np.angle(voltage, deg=True)) + shift * (bus.id == 4))
+        for bus, voltage in zip(case.buses, np.asarray(case.power_flow().voltage), strict=True)
+    ]
+    found = document("check", saved(replace(case, buses=tuple(buses))))["suspicious"]
+    assert any("stored voltages, most at bus 4" in line for line in found) == bool(shift)
+
+
 def test_a_converted_case_has_the_same_modes(saved, tmp_path):
     source = saved(three_machines())
     document("convert", source, "--set", "G2.machine.h=5", "--out", tmp_path / "copy.toml")

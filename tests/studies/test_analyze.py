@@ -105,7 +105,9 @@ def test_the_measured_verdict_has_its_stated_bounds(error, status):
 def test_poor_estimates_fall_back_on_the_linear_method():
     estimates = {"linear": 3.0, "series-3": 0.9, "3-3-3R": np.inf}
     assert best_estimated(estimates) == "linear"
-    assert estimated_verdict("linear", Evidence(estimates, np.inf, 1.0, ())).status == "outside"
+    verdict = estimated_verdict("linear", Evidence(estimates, np.inf, 1.0, ("G1.exciter (efd upper limit)",)))
+    assert verdict.status == "outside"
+    assert "G1.exciter" in verdict.reasons[-1]
 
 
 def test_the_68_bus_inter_area_couplings_have_their_reference_values():

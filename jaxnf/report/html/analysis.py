@@ -141,7 +141,7 @@ def _mode_row(result: Analysis, mode: SwingMode) -> tuple[str, ...]:
     return (
         modes.tag(result, mode.linear),
         mode_words(mode.linear),
-        number(np.degrees(mode.swing_rad) if holds else None, ".1f"),
+        number(np.degrees(mode.swing_rad) if holds and result.system.angles.size else None, ".1f"),
         f"{mode.linear.frequency_hz:.3f}" + ("" if hz is None else f" → {hz:.3f}"),
         percent(mode.linear.damping_ratio) + ("" if damping is None else f" → {percent(damping)}"),
         number(mode.si if holds else None, "z.3g"),

@@ -8,6 +8,7 @@ import pytest
 
 import jaxnf
 from experiments.validation.andes_modes import eigenvalues
+from jaxnf.report.analysis import screen
 from tests.grid.devices.examples import model, star
 
 # Frequency in Hz and damping in per cent: Table 4 of Singh and Pal's report on the 68-bus system (2013).
@@ -52,6 +53,14 @@ def test_an_integrator_inside_a_dead_band_is_no_mode(plant):
     assert "dead band" in plant.warnings[-1]
     jacobian = jax.jit(jax.jacfwd(plant.field))(plant.equilibrium, plant.params)
     assert np.linalg.eigvals(jacobian).real.max() < -0.1
+
+
+@pytest.mark.slow
+def test_a_grid_with_no_rotor_is_not_reported_in_degrees(plant):
+    result = jaxnf.analyze(plant, jaxnf.Disturbance(fault=2, clear=0.01, fault_reactance=1.0))
+    lines = [str(part) for part in screen(result)]
+    assert any("No rotor can swing" in line for line in lines)
+    assert not any("Rotor-angle" in line for line in lines)
 
 
 @pytest.mark.parametrize("bus", [2, 10])
