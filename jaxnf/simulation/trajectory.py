@@ -148,15 +148,19 @@ class Simulator:
         """The states at as many of `times` as the solver reaches."""
         arguments = (self._field, params, self._state, padded(times - self._time))
         stretch = advance(*arguments, "implicit" if self._stiff else "fifth order")
-        # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case.
-        if stretch.steps >= MOST_STEPS and not self._stiff:
+        # An explicit solver is far cheaper per step. Running out of steps is the sign of a stiff case,
+        # unless a machine has slipped: an implicit solver then needs as many steps, each far slower.
+        runaway = stretch.steps >= MOST_STEPS and self.lost_synchronism is not None
+        if stretch.steps >= MOST_STEPS and not (self._stiff or runaway):
             self._stiff = True
             stretch = advance(*arguments, "implicit")
         states = np.asarray(stretch.states)[: len(times)]
         states = states[: int(np.isfinite(states).all(axis=1).cumprod().sum())]
         if len(states):
             self._time, self._state = float(times[len(states) - 1]), states[-1]
-        if len(states) < len(times):
+        if len(states) < len(times) and runaway:
+            self.stopped = f"the machines that lost synchronism slip too fast to follow past {self._time:.3f} s"
+        elif len(states) < len(times):
             self._give_up(self._time)
         return states
 

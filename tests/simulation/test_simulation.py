@@ -117,6 +117,12 @@ def test_the_equilibrium_after_such_a_step_follows_a_parameter():
     np.testing.assert_allclose(followed.at_rest.voltage, anew.at_rest.voltage, atol=1e-9)
 
 
+def test_a_runaway_ends_the_simulation_and_is_not_called_a_collapse():
+    run = simulate(machine_on_infinite_bus(h=0.01), Disturbance(fault=1, clear=0.1), 60)
+    assert run.lost_synchronism < 0.1 < run.time[-1] < 60
+    assert "slip too fast" in run.stopped
+
+
 def test_a_trip_that_leaves_no_equilibrium_says_why():
     with pytest.raises(jaxnf.NumericalError, match="cuts G3 off"):
         _ = Scenario(three_machines().system(), Disturbance(trip="3-4")).after
