@@ -124,7 +124,7 @@ class System:
         origin = jnp.where(held, self.params.origin, origin)
         params = replace(self.params_for(self.switching, self.steps, point), origin=origin)
         if self.frame.speeds:
-            resting = self._undisturbed(params, point) if self.moved else params
+            resting = _undisturbed(params, self._intact(point)) if self.moved else params
             params = replace(params, drift=drift_directions(self.field, resting)[0])
         x = self.frame.relative(origin, params)
         if self.moved:
@@ -152,19 +152,15 @@ class System:
                 "no common equilibrium. Trip those generators as well, by name, or only simulate."
             )
         frame, params = self.model.frame(switching), self.params_for(switching, steps)
-        frame, resting = without_free_speeds(self.model, frame, self._undisturbed(params, self.point))
+        intact = self._intact(self.point) if self.moved else self.params
+        frame, resting = without_free_speeds(self.model, frame, _undisturbed(params, intact))
         field, params = Field(self.model.dynamics, frame), replace(params, drift=resting.drift)
         return replace(self, field=field, params=params, switching=switching, steps=steps).settled(
             "after the disturbance"
         )
 
-    def _undisturbed(self, params: Params, point: OperatingPoint) -> Params:
-        """The devices of `params` with the power flow's network and set points, for finding the drift.
-
-        A disturbance can throw a regulator onto a limit at `origin`. Its integrator would then seem to drift too.
-        """
-        wiring = self.model.wiring
-        return replace(assemble(wiring, point, normal_switching(wiring)), devices=params.devices, origin=params.origin)
+    def _intact(self, point: OperatingPoint) -> Params:
+        return assemble(self.model.wiring, point, normal_switching(self.model.wiring))
 
     def settled(self, when: str) -> System:
         """Solve for rest from `params.origin`, and make a constant of each state that ends on a limit."""
@@ -213,6 +209,14 @@ class System:
             equilibrium=jnp.asarray(frame.relative(absolute, host_params)),
             warnings=tuple(dict.fromkeys((*self.warnings, warning))),
         )
+
+
+def _undisturbed(params: Params, intact: Params) -> Params:
+    """The devices of `params` with the network and set points of the `intact` grid, for finding the drift.
+
+    A disturbance can throw a regulator onto a limit at `origin`. Its integrator would then seem to drift too.
+    """
+    return replace(intact, devices=params.devices, origin=params.origin, drift=None)
 
 
 def unlimited(system: System) -> Field:
